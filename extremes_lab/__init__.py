@@ -1,0 +1,47 @@
+"""Fast models and live labs for spatial weather extremes.
+
+Examples
+--------
+>>> import extremes_lab as xl
+>>> round(float(xl.dependence.Power(scale=2.5, alpha=1.5).theta(2.5)), 4)
+1.5205
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import Cancelled, FitWarning, InputError
+from .core.progress import Monitor
+
+if TYPE_CHECKING:
+    from . import datasets, dependence, labs, margins, network, processes
+    from .plots import plot
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cancelled",
+    "FitWarning",
+    "InputError",
+    "Monitor",
+    "datasets",
+    "dependence",
+    "labs",
+    "margins",
+    "network",
+    "plot",
+    "processes",
+]
+_FUNCTIONS = {"plot": ".plots"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import each part at its first use, so that the command can show a page at once."""
+    if name in _FUNCTIONS:
+        return getattr(import_module(_FUNCTIONS[name], __name__), name)
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

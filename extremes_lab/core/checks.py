@@ -1,0 +1,46 @@
+"""Checks of scalar arguments, with messages in one voice."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    below: float = math.inf,
+    at_most: float = math.inf,
+) -> float:
+    """Return `value` as a finite float within the limits."""
+    if getattr(value, "ndim", None) == 0:
+        value = np.asarray(value).item()
+    if isinstance(value, Real) and not isinstance(value, bool):
+        result = float(value)
+        if above < result < below and at_least <= result <= at_most:
+            return result
+    limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+    rule = " and ".join(f"{word} {edge:g}" for word, edge in limits.items() if math.isfinite(edge))
+    raise InputError(f"{name} must be a finite number{rule and ' ' + rule}, not {value!r}.")
+
+
+def count(name: str, value: Any, *, at_least: int = 1) -> int:
+    """Return `value` as an int. Whole floats such as 1e5 pass."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < at_least:
+        raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return `value` if it is one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value

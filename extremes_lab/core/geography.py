@@ -1,0 +1,100 @@
+"""Between longitude and latitude and local kilometres.
+
+A projected array records its projection as a PROJ string in ``x.attrs["crs"]``.
+"""
+
+import numpy as np
+import xarray as xr
+
+from .errors import InputError
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def unwrap(lon: np.ndarray) -> np.ndarray:
+    """Longitudes made continuous over the region, by putting the cut in their widest gap."""
+    circle = np.unique(lon % 360)
+    gaps = np.diff(circle, append=circle[0] + 360)
+    west = circle[(np.argmax(gaps) + 1) % circle.size]
+    start = west - 360 if west >= 180 else west
+    return lon - 360 * np.floor((lon - start + 1e-9) / 360)
+
+
+def local_crs(lon: np.ndarray, lat: np.ndarray, *, rectangular: bool) -> str:
+    """A projection centred on the data.
+
+    Scattered sites get the azimuthal equidistant one. A longitude-latitude grid gets the
+    equirectangular one, which is less accurate but keeps its rows and columns straight.
+    """
+    if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
+        raise InputError(
+            "Latitudes must lie within ±90 and longitudes within ±360 degrees. Are the two "
+            "swapped, or are these planar coordinates? Name planar coordinates x and y."
+        )
+    lon = unwrap(lon)
+    lon_0, lat_0 = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
+    centre = f"+lon_0={lon_0:.4f} +lat_0={lat_0:.4f} +units=km"
+    if rectangular:
+        return f"+proj=eqc +lat_ts={lat_0:.4f} +R={EARTH_RADIUS_KM * 1000:.1f} {centre}"
+    return f"+proj=aeqd +ellps=WGS84 {centre}"
+
+
+def project(
+    crs: str, first: np.ndarray, second: np.ndarray, *, inverse: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude to x and y in km, or back."""
+    from pyproj import Proj
+
+    first, second = np.broadcast_arrays(first, second)
+    x, y = Proj(crs)(first.ravel().tolist(), second.ravel().tolist(), inverse=inverse)
+    return np.reshape(x, first.shape), np.reshape(y, first.shape)
+
+
+def crs_of(data: xr.DataArray) -> str | None:
+    """The projection of a normalised array, if it is known."""
+    return data["x"].attrs.get("crs")
+
+
+def is_located(data: xr.DataArray) -> bool:
+    """Whether a normalised array's place on Earth is known."""
+    return crs_of(data) is not None or {"lon", "lat"} <= set(data.coords)
+
+
+def to_plane(like: xr.DataArray, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Place longitudes and latitudes in the x and y of the normalised array `like`."""
+    if (crs := crs_of(like)) is not None:
+        return project(crs, lon, lat)
+    if not is_located(like):
+        raise InputError(
+            "These positions are longitudes and latitudes, but the data has only x and y. "
+            "Give the positions as x and y in km, or add lon and lat coordinates to the data."
+        )
+    # The projection is unnamed, but the data shows where its own sites went.
+    known = xr.broadcast(like["lon"], like["lat"], like["x"], like["y"])
+    known_lon, known_lat, x, y = (a.transpose(*known[0].dims).values.ravel() for a in known)
+    crs = local_crs(known_lon, known_lat, rectangular=False)
+    return _transfer(project(crs, known_lon, known_lat), (x, y), project(crs, lon, lat))
+
+
+def _transfer(
+    source: tuple[np.ndarray, np.ndarray],
+    target: tuple[np.ndarray, np.ndarray],
+    query: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Carry `query` from one plane to another by a polynomial through points known in both."""
+    size = max(np.ptp(source[0]), np.ptp(source[1]), 1e-9)
+    degree = 3 if source[0].size >= 100 else 1
+
+    def terms(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        u, v = (u - source[0].mean()) / size, (v - source[1].mean()) / size
+        powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+        return np.stack([u**i * v**j for i, j in powers], axis=-1)
+
+    weights, _, rank, _ = np.linalg.lstsq(terms(*source), np.column_stack(target))
+    if rank < 3:
+        raise InputError(
+            "The data's sites lie on one line, so longitudes and latitudes cannot be placed "
+            "among them. Give the positions as x and y in km."
+        )
+    placed = terms(*query) @ weights
+    return placed[..., 0], placed[..., 1]

@@ -1,0 +1,37 @@
+"""Refuse work that cannot fit in memory before it starts."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ASSUMED_BYTES = 16e9
+
+
+def memory_limit() -> float:
+    """Bytes allowed to one call: ``EXTREMES_LAB_MEMORY_GB``, or 80% of the machine or container."""
+    if setting := os.environ.get("EXTREMES_LAB_MEMORY_GB", "").strip():
+        with suppress(ValueError):
+            if 0 < float(setting) < math.inf:
+                return float(setting) * 1e9
+        raise InputError(f"EXTREMES_LAB_MEMORY_GB must be a positive number, not {setting!r}.")
+    total = _ASSUMED_BYTES
+    with suppress(AttributeError, ValueError, OSError):
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            total = min(total, int(Path(path).read_text()))
+    return 0.8 * total
+
+
+def require_memory(n_bytes: float, work: str, remedy: str) -> None:
+    """Raise `InputError` if `work` needs more than the limit."""
+    limit = memory_limit()
+    if n_bytes > limit:
+        raise InputError(
+            f"{work} needs about {n_bytes / 1e9:,.2f} GB of memory, and the limit here is "
+            f"{limit / 1e9:,.2f} GB. {remedy}"
+        )

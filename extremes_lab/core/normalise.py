@@ -1,0 +1,248 @@
+"""The one door through which users' arrays enter.
+
+Whatever comes in leaves as a `DataArray` with dimensions ``(time, site)`` or ``(time, y, x)``,
+ascending axes and planar `x` and `y` in km. What had to be assumed or changed is appended to
+``attrs["notes"]``, one note a line. The input is never modified, and values are not loaded.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import axes, geography
+from .errors import InputError
+from .timesteps import tidy_time
+
+_WORTH_NOTING = 0.02
+
+
+def normalise(data: Any, name: str = "data", *, like: xr.DataArray | None = None) -> xr.DataArray:
+    """Bring a record in time and space to the data model.
+
+    `name` is the argument's name, for messages. Longitudes and latitudes go into the plane of
+    the normalised array `like`, if one is given.
+    """
+    data = _single_array(data, name)
+    notes: list[str] = []
+    if (time := axes.find(data, "time")) is None:
+        raise InputError(f"{name} has no time dimension, only {list(data.dims)}. Name it 'time'.")
+    data = _as_dimension(data, time, "time")
+    if data.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold numbers, not values of type {data.dtype}.")
+    data = _without_spare_dimensions(_in_plane(data, name, like, notes), name, keep={"time"})
+    data = tidy_time(data if data.dtype.kind == "f" else data.astype(float), notes)
+    return with_notes(data, notes)
+
+
+def normalise_field(data: Any, name: str, *, like: xr.DataArray | None = None) -> xr.DataArray:
+    """Bring a map without time, such as a covariate or a mask, to the data model."""
+    notes: list[str] = []
+    data = _in_plane(_single_array(data, name), name, like, notes)
+    return with_notes(_without_spare_dimensions(data, name, keep=set()), notes)
+
+
+def layout_of(data: xr.DataArray, name: str, *, like: xr.DataArray | None = None) -> xr.DataArray:
+    """The normalised spatial coordinates of any array, on a field that is True everywhere."""
+    data = _in_plane(data, name, like, [])
+    coords = {k: v.variable for k, v in data.coords.items() if v.dims and _is_spatial(v.dims, data)}
+    dims = space_dims(data)
+    return xr.DataArray(np.ones([data.sizes[dim] for dim in dims], bool), coords, dims)
+
+
+def space_dims(data: xr.DataArray) -> tuple[str, ...]:
+    """The spatial dimensions of a normalised array."""
+    return ("site",) if "site" in data.dims else ("y", "x")
+
+
+def notes_of(data: xr.DataArray) -> tuple[str, ...]:
+    """What was assumed, converted or dropped on the way to this array."""
+    return tuple(str(data.attrs.get("notes", "")).splitlines())
+
+
+def with_notes(data: xr.DataArray, notes: Iterable[str]) -> xr.DataArray:
+    """The array with more notes, each kept once."""
+    merged = dict.fromkeys((*notes_of(data), *notes))
+    return data.assign_attrs(notes="\n".join(merged)) if merged else data
+
+
+def _is_spatial(dims: Iterable[Hashable], data: xr.DataArray) -> bool:
+    return set(dims) <= set(space_dims(data))
+
+
+def _single_array(data: Any, name: str) -> xr.DataArray:
+    if isinstance(data, xr.Dataset):
+        positions = {alias for aliases in axes.ALIASES.values() for alias in aliases}
+        data = data.set_coords([key for key in data.data_vars if str(key).lower() in positions])
+        variables = [key for key, variable in data.data_vars.items() if variable.ndim]
+        if len(variables) != 1:
+            raise InputError(f"{name} has the variables {variables}. Pick one, as in ds[name].")
+        data = data[variables[0]]
+    if not isinstance(data, xr.DataArray):
+        raise InputError(
+            f"{name} must be an xarray DataArray with x and y (or lon and lat) coordinates, "
+            f"not {type(data).__name__}."
+        )
+    if data.size == 0:
+        raise InputError(f"{name} is empty: its sizes are {dict(data.sizes)}. Check any selection.")
+    return data
+
+
+def _as_dimension(data: xr.DataArray, coordinate: Hashable, name: str) -> xr.DataArray:
+    """Make a one-dimensional coordinate the index of a dimension called `name`."""
+    (dim,) = data[coordinate].dims
+    if dim != coordinate:
+        data = data.swap_dims({dim: coordinate})
+    if coordinate == name:
+        return data
+    return data.drop_vars(name, errors="ignore").rename({coordinate: name})
+
+
+def _without_spare_dimensions(data: xr.DataArray, name: str, keep: set[str]) -> xr.DataArray:
+    spare = [dim for dim in data.dims if dim not in {*keep, *space_dims(data)}]
+    if long := [dim for dim in spare if data.sizes[dim] > 1]:
+        raise InputError(
+            f"{name} has the extra dimension {long[0]!r}. Select one of its "
+            f"{data.sizes[long[0]]} entries, as in .isel({long[0]}=0), or reduce over it."
+        )
+    return data.squeeze(spare, drop=True).transpose(*keep, *space_dims(data))
+
+
+def _is_in_plane(data: xr.DataArray) -> bool:
+    """Whether there is nothing to rename or convert, as for an array that has been here before."""
+    coords = data.coords.variables
+    if not {"x", "y"} <= coords.keys() or len(data.indexes) > data.ndim:
+        return False
+    x, y = coords["x"], coords["y"]
+    return (
+        (x.dims, y.dims) in ((("x",), ("y",)), (("site",), ("site",)))
+        and all(v.attrs.get("units") == "km" and v.dtype == float for v in (x, y))
+        and bool(np.isfinite(x.values).all() and np.isfinite(y.values).all())
+        and not any(str(key).lower() in axes.OTHER_NAMES for key in coords)
+    )
+
+
+def _in_plane(
+    data: xr.DataArray, name: str, like: xr.DataArray | None, notes: list[str]
+) -> xr.DataArray:
+    """Give the array `x` and `y` in km, on a `site` dimension or as ascending axes."""
+    if _is_in_plane(data):
+        return _ascending(_moved_to(data, like), name)
+    if len(data.indexes) > len(data.dims):  # stacked by the user
+        data = data.reset_index([d for d in data.dims if data.get_index(d).nlevels > 1])
+    for role in ("lon", "lat", "elevation"):
+        if (found := axes.find(data, role)) not in (None, role):
+            data = data.rename({found: role})
+    x, y = axes.find(data, "x"), axes.find(data, "y")
+    planar = x in data.coords and (y in data.coords or y is None)
+    if planar and y is not None and axes.is_angular(data[x]) and not axes.is_rotated(data[x]):
+        data = data.drop_vars(["lon", "lat"], errors="ignore").rename({x: "lon", y: "lat"})
+        planar = False
+    if planar:
+        data = _from_planar(data, x, y, notes)
+    elif {"lon", "lat"} <= set(data.coords):
+        data = _from_degrees(data, like, notes)
+    else:
+        raise InputError(
+            f"{name} has no positions; its coordinates are {list(data.coords)}. Assign x and y in "
+            "km, or lon and lat in degrees, with .assign_coords()."
+        )
+    return _ascending(_moved_to(data, like), name)
+
+
+def _from_planar(data: xr.DataArray, x: Hashable, y: Hashable, notes: list[str]) -> xr.DataArray:
+    if y is None:  # a line
+        data, y = data.assign_coords(y=(data[x].dims, np.zeros(data[x].shape))), "y"
+    if axes.is_angular(data[x]):
+        per_degree = np.radians(geography.EARTH_RADIUS_KM)
+        lon, lat = geography.unwrap(axes.numeric(data[x])), axes.numeric(data[y])
+        km = lon * per_degree * np.cos(np.radians(lat.mean())), lat * per_degree
+        notes.append("x and y follow the axes of the rotated-pole grid, and so do directions.")
+    else:
+        km = axes.in_km(data[x], data[y], notes)
+    return _placed(data, (data[x].dims, data[y].dims), km, data[x].attrs.get("crs"), (x, y))
+
+
+def _from_degrees(data: xr.DataArray, like: xr.DataArray | None, notes: list[str]) -> xr.DataArray:
+    lon, lat = axes.numeric(data["lon"]), axes.numeric(data["lat"])
+    dims = data["lon"].dims, data["lat"].dims
+    rectangular = dims[0] != dims[1]
+    crs = geography.local_crs(lon, lat, rectangular=rectangular)
+    if like is not None and not geography.is_located(like):
+        geography.to_plane(like, lon, lat)  # raises, with the remedy
+    if rectangular:
+        data = data.assign_coords(lon=(dims[0], geography.unwrap(lon), data["lon"].attrs))
+        km = (
+            geography.project(crs, lon, lat.flat[0])[0],
+            geography.project(crs, lon.flat[0], lat)[1],
+        )
+        widths = np.cos(np.radians(lat)) / np.cos(np.radians((lat.min() + lat.max()) / 2))
+        if (error := np.abs(1 / np.maximum(widths, 1e-3) - 1).max()) > _WORTH_NOTING:
+            notes.append(f"East-west distances are off by up to {error:.0%} at the grid's edges.")
+    else:
+        km = geography.project(crs, lon, lat)
+    notes.append("Longitude and latitude were projected to local km.")
+    return _placed(data, dims, km, crs, ())
+
+
+def _placed(
+    data: xr.DataArray,
+    dims: tuple[tuple[Hashable, ...], tuple[Hashable, ...]],
+    km: tuple[np.ndarray, np.ndarray],
+    crs: str | None,
+    replaced: tuple[Hashable, ...],
+) -> xr.DataArray:
+    """Attach positions that run along `dims`, and give those dimensions their standard names."""
+    attrs = {"units": "km"} | ({"crs": crs} if crs else {})
+    data = data.drop_vars([*replaced, "x", "y"], errors="ignore")
+    data = data.assign_coords(_x=(dims[0], km[0], attrs), _y=(dims[1], km[1], attrs))
+    spanned = list(dict.fromkeys((*dims[1], *dims[0])))
+    if len(spanned) == 2 and len(dims[0]) == len(dims[1]) == 1:
+        data = data.swap_dims({dims[0][0]: "_x", dims[1][0]: "_y"})
+    else:
+        data = _as_sites(data, spanned, ("_x", "_y"))
+    return data.rename(_x="x", _y="y")
+
+
+def _as_sites(data: xr.DataArray, dims: list[Hashable], position: tuple[str, str]) -> xr.DataArray:
+    """Turn the given dimensions, be they none, one or two, into one called `site`."""
+    if not dims:
+        data = data.expand_dims("site")
+    elif len(dims) > 1:
+        data = data.stack(site=dims, create_index=False)
+    elif dims[0] in ("lon", "lat"):
+        data = data.swap_dims({dims[0]: "site"})
+    elif dims[0] != "site":
+        data = data.drop_vars("site", errors="ignore").rename({dims[0]: "site"})
+    shared = [key for key in (*position, "lon", "lat") if key in data.coords and not data[key].ndim]
+    size = data.sizes["site"]
+    return data.assign_coords(
+        {key: ("site", np.full(size, data[key].item()), data[key].attrs) for key in shared}
+    )
+
+
+def _moved_to(data: xr.DataArray, like: xr.DataArray | None) -> xr.DataArray:
+    """Carry an array that was projected about its own centre into the plane of `like`."""
+    crs = geography.crs_of(data)
+    if like is None or crs in (None, geography.crs_of(like)) or not geography.is_located(like):
+        return data
+    y, x = (axis.values for axis in xr.broadcast(data["y"], data["x"]))
+    x, y = geography.to_plane(like, *geography.project(str(crs), x, y, inverse=True))
+    dims = space_dims(data)
+    if x.ndim == 2 and np.allclose(x, x[:1], atol=1e-6) and np.allclose(y, y[:, :1], atol=1e-6):
+        attrs = like["x"].attrs
+        return data.assign_coords(x=("x", x[0], attrs), y=("y", y[:, 0], attrs))
+    return _placed(data, (dims, dims), (x, y), geography.crs_of(like), ())
+
+
+def _ascending(data: xr.DataArray, name: str) -> xr.DataArray:
+    for axis in () if "site" in data.dims else ("x", "y"):
+        index = data.indexes[axis]
+        if not index.is_unique:
+            raise InputError(f"The {axis} axis of {name} repeats a position. Drop the repeats.")
+        if index.is_monotonic_decreasing:
+            data = data.isel({axis: slice(None, None, -1)})
+        elif not index.is_monotonic_increasing:
+            data = data.sortby(axis)
+    return data

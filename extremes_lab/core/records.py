@@ -1,0 +1,85 @@
+"""A normalised record as a plain table of times by sites, and summaries of its columns."""
+
+import numpy as np
+import xarray as xr
+
+from .checks import number
+from .errors import InputError
+from .memory import require_memory
+from .parallel import blocks, thread_map
+
+_BLOCK_VALUES = 2**20
+
+
+def as_table(
+    data: xr.DataArray, name: str = "data", columns: np.ndarray | None = None
+) -> np.ndarray:
+    """Load a normalised record, or some of its sites, as (time, site). Refuse impossible values."""
+    require_memory(2 * data.nbytes, f"Loading {name}", "Select a shorter period or smaller area.")
+    table = data.values.reshape(data.sizes["time"], -1)
+    if columns is not None:
+        table = table.take(columns, axis=1)
+    low, high = np.fmin.reduce(table, axis=None), np.fmax.reduce(table, axis=None)
+    if np.isnan(low):
+        raise InputError(f"Every value of {name} is missing.")
+    if np.isinf(low) or np.isinf(high):
+        raise InputError(f"{name} holds infinite values. Mark missing values as NaN.")
+    if is_rain(data) and low < -1e-3 * abs(high):  # packed model rain dips just under zero
+        raise InputError(
+            f"{name} holds negative rain ({low:g}). If that is a code for missing values, "
+            "replace it with NaN, as in rain.where(rain >= 0)."
+        )
+    return table
+
+
+def units_of(data: xr.DataArray) -> str:
+    """The units of an array, or an empty string."""
+    return str(data.attrs.get("units", ""))
+
+
+def is_rain(data: xr.DataArray) -> bool:
+    """Whether the units are those of rain."""
+    return units_of(data).startswith(("mm", "kg m"))
+
+
+def site_quantiles(table: np.ndarray, quantile: float) -> np.ndarray:
+    """Each column's quantile as `numpy.nanquantile` defines it, without its loop over columns."""
+    quantile = number("quantile", quantile, above=0, below=1)
+
+    def of_block(columns: slice) -> np.ndarray:
+        ordered = np.array(table[:, columns].T, order="C")
+        ordered.sort(axis=1)  # NaN goes last
+        last = np.maximum((~np.isnan(ordered)).sum(axis=1) - 1, 0)
+        rank = quantile * last
+        below, rows = rank.astype(int), np.arange(len(ordered))
+        low, high = (ordered[rows, k].astype(float) for k in (below, np.minimum(below + 1, last)))
+        return low + (rank - below) * (high - low)
+
+    pieces = blocks(table.shape[1], _BLOCK_VALUES // len(table))
+    return np.concatenate(thread_map(of_block, pieces, "Finding quantiles"))
+
+
+def site_means(table: np.ndarray) -> np.ndarray:
+    """Each column's mean over its observed times; NaN if it has none."""
+
+    def of_block(rows: slice) -> np.ndarray:
+        observed = ~np.isnan(table[rows])
+        total = np.where(observed, table[rows], 0).sum(axis=0, dtype=float)
+        return np.stack([total, observed.sum(axis=0)])
+
+    pieces = blocks(len(table), max(_BLOCK_VALUES // table.shape[1], 64))
+    total, n = np.sum(thread_map(of_block, pieces), axis=0)
+    return ratio(total, n)
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
+    """The quotient, or NaN where the denominator is not positive."""
+    return numerator / np.where(np.greater(denominator, 0), denominator, np.nan)
+
+
+def no_exceedances(name: str, quantile: float) -> InputError:
+    """The error for a record that never rises above its own quantile."""
+    return InputError(
+        f"There are no exceedances: {name} never rises above its {quantile:g} quantile, so it is "
+        "dry, constant or too short. Use a record with more rain, or a lower quantile."
+    )

@@ -1,0 +1,58 @@
+"""What all results have in common: a readable repr, in text and in HTML."""
+
+import warnings
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+from .errors import FitWarning
+
+
+class Result:
+    """Base of the frozen dataclasses that fits and designs return."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, object]:
+        return {}
+
+    def _table(self) -> pd.DataFrame | None:
+        return None
+
+    def __repr__(self) -> str:
+        lines = [self._title()]
+        lines += [f"  {name}: {_text(value)}" for name, value in self._facts().items()]
+        if (table := self._table()) is not None:
+            lines.append(table.to_string(float_format=_text, max_rows=40))
+        return "\n".join(lines + [f"Note: {note}" for note in getattr(self, "notes", ())])
+
+    def _repr_html_(self) -> str:
+        facts = "".join(
+            f"<li>{escape(name)}: {escape(_text(value))}</li>"
+            for name, value in self._facts().items()
+        )
+        table = self._table()
+        body = "" if table is None else table.to_html(float_format=_text, max_rows=40, border=0)
+        notes = "".join(f"<p>Note: {escape(note)}</p>" for note in getattr(self, "notes", ()))
+        return f"<div><b>{escape(self._title())}</b><ul>{facts}</ul>{body}{notes}</div>"
+
+
+def _text(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def flag_fit(subject: str, converged: bool, boundary: Iterable[str]) -> tuple[str, ...]:
+    """Warn about a fit that cannot be taken at face value, and return the same words as notes."""
+    notes = [f"{subject} ended on the boundary of {name}." for name in boundary]
+    if not converged:
+        notes.append(f"{subject} did not converge; do not rely on its estimates.")
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=3)
+    return tuple(notes)
+
+
+def with_units(value: float, units: str) -> str:
+    """A number for a sentence, such as ``20 mm/h``."""
+    return f"{value:.4g} {units}".strip()

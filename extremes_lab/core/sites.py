@@ -1,0 +1,161 @@
+"""Sites: where values are wanted, and how to put values back on a map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from .errors import InputError
+from .normalise import layout_of, normalise_field
+
+SAME_SPOT_KM = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The True entries of a normalised boolean field, on a grid or scattered."""
+
+    mask: xr.DataArray
+
+    @property
+    def on_grid(self) -> bool:
+        return "site" not in self.mask.dims
+
+    @property
+    def all_points(self) -> np.ndarray:
+        """x and y of every entry of the layout, chosen or not, with shape (n, 2)."""
+        x, y = self.mask["x"].values, self.mask["y"].values
+        if self.on_grid:
+            x, y = np.meshgrid(x, y)
+        return np.column_stack([x.ravel(), y.ravel()])
+
+    @property
+    def chosen(self) -> np.ndarray:
+        """Which of `all_points` are sites."""
+        return self.mask.values.ravel()
+
+    @property
+    def points(self) -> np.ndarray:
+        """x and y of the sites, with shape (n, 2)."""
+        return self.all_points[self.chosen]
+
+    def __len__(self) -> int:
+        return int(self.chosen.sum())
+
+    def only(self, chosen: np.ndarray) -> "Sites":
+        """Another choice among `all_points`."""
+        return Sites(self.mask.copy(data=chosen.reshape(self.mask.shape)))
+
+    def bounds(self) -> np.ndarray:
+        """The layout's lower left and upper right corners, half a spacing beyond its sites."""
+        if self.on_grid:
+            x, y = (cell_edges(self.mask[axis].values) for axis in "xy")
+            return np.array([[x[0], y[0]], [x[-1], y[-1]]])
+        points = self.all_points
+        margin = typical_spacing(points) / 2
+        return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+    def covers(self, points: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        """Which points lie within `bounds`, widened by `margin`."""
+        low, high = self.bounds()
+        margin += SAME_SPOT_KM
+        return ((points >= low - margin) & (points <= high + margin)).all(axis=1)
+
+    def nearest(self, points: np.ndarray) -> np.ndarray:
+        """For each point, the index of the closest of `all_points`."""
+        if not self.on_grid:
+            return KDTree(self.all_points).query(points)[1]
+        x, y = self.mask["x"].values, self.mask["y"].values
+        column = np.searchsorted((x[1:] + x[:-1]) / 2, points[:, 0])
+        return np.searchsorted((y[1:] + y[:-1]) / 2, points[:, 1]) * x.size + column
+
+    def wrap(self, values: np.ndarray, *leading: str, fill: Any = np.nan) -> xr.DataArray:
+        """Label an array whose last axis runs over the sites. Other entries get `fill`."""
+        if not self.chosen.all():
+            full = np.full((*values.shape[:-1], self.mask.size), fill, values.dtype)
+            full[..., self.chosen] = values
+            values = full
+        values = values.reshape(*values.shape[:-1], *self.mask.shape)
+        return xr.DataArray(values, self.mask.coords, (*leading, *self.mask.dims))
+
+
+def as_sites(sites: Any, name: str = "sites", *, like: xr.DataArray | None = None) -> Sites:
+    """Read anything with x and y, a boolean mask, or an array of shape (n,) or (n, 2) in km."""
+    if isinstance(sites, Sites):
+        return sites
+    if isinstance(sites, xr.DataArray) and sites.dtype == bool:
+        mask = normalise_field(sites, name, like=like)
+        return Sites(layout_of(mask, name).copy(data=mask.values))
+    if isinstance(sites, xr.Dataset):
+        sites = _positions_of(sites)
+    elif isinstance(sites, pd.DataFrame | Mapping):
+        table = pd.DataFrame(sites)
+        sites = _positions_of(xr.Dataset({str(k): ("site", table[k].to_numpy()) for k in table}))
+    elif not isinstance(sites, xr.DataArray):
+        sites = _positions_from_array(sites, name)
+    if sites.size == 0:
+        raise InputError(f"{name} is empty. Give at least one position.")
+    return Sites(layout_of(sites, name, like=like))
+
+
+def as_points(sites: Any, name: str, *, like: xr.DataArray | None = None) -> np.ndarray:
+    """The positions of `sites` with shape (n, 2). None and empty collections give no rows."""
+    listed = isinstance(sites, list | tuple) and not sites
+    if sites is None or listed or getattr(sites, "size", None) == 0:
+        return np.empty((0, 2))
+    return as_sites(sites, name, like=like).points
+
+
+def _positions_of(dataset: xr.Dataset) -> xr.DataArray:
+    dataset = dataset.set_coords([key for key, value in dataset.items() if value.ndim <= 2])
+    empty = np.broadcast_to(0.0, tuple(dataset.sizes.values()))
+    return xr.DataArray(empty, dataset.coords, tuple(dataset.sizes))
+
+
+def _positions_from_array(sites: Any, name: str) -> xr.DataArray:
+    if hasattr(sites, "x") and hasattr(sites, "y"):
+        sites = np.column_stack([sites.x, sites.y])
+    try:
+        points = np.asarray(sites)
+        readable = points.dtype != bool and points.ndim in (1, 2)
+        points = points.astype(float)
+    except (TypeError, ValueError):
+        readable = False
+    if not readable or points.shape[1:] not in ((), (1,), (2,)):
+        raise InputError(
+            f"{name} must have x and y coordinates, be a boolean DataArray, or be an array of "
+            "shape (n,) or (n, 2) in km."
+        )
+    x, y = points.T if points.shape[1:] == (2,) else (points.ravel(), np.zeros(len(points)))
+    km = {"units": "km"}
+    return xr.DataArray(np.zeros(x.size), {"x": ("site", x, km), "y": ("site", y, km)}, "site")
+
+
+def values_at(field: xr.DataArray, points: np.ndarray) -> np.ndarray:
+    """A normalised array at the cell or site nearest each point; NaN beyond its extent."""
+    layout = as_sites(layout_of(field, "field"))
+    flat = field.values.reshape(*field.shape[: field.ndim - layout.mask.ndim], -1)
+    return np.where(layout.covers(points), flat[..., layout.nearest(points)], np.nan)
+
+
+def cell_edges(axis: np.ndarray) -> np.ndarray:
+    """The edges of the cells centred on an ascending axis."""
+    if axis.size == 1:
+        return np.array([axis[0], axis[0]])
+    middle = (axis[1:] + axis[:-1]) / 2
+    return np.concatenate([[2 * axis[0] - middle[0]], middle, [2 * axis[-1] - middle[-1]]])
+
+
+def typical_spacing(points: np.ndarray) -> float:
+    """The median distance from a position to the next one."""
+    points = np.unique(points, axis=0)
+    return float(np.median(KDTree(points).query(points, k=2)[0][:, 1])) if len(points) > 1 else 0.0
+
+
+def spot(point: np.ndarray) -> str:
+    """A position for a message."""
+    return f"({point[0]:.6g}, {point[1]:.6g}) km"
