@@ -1,0 +1,5 @@
+"""Demo data."""
+
+from .catalogue import catalog, load
+
+__all__ = ["catalog", "load"]
