@@ -1,0 +1,6 @@
+"""Random fields to simulate from."""
+
+from .gaussian import Gaussian
+from .pareto import Pareto
+
+__all__ = ["Gaussian", "Pareto"]

@@ -1,0 +1,69 @@
+"""What every process has: a variogram, and a location and scale over space."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from ..core.errors import InputError
+from ..core.memory import require_memory
+from ..core.results import Result
+from ..core.sites import Sites, as_sites
+from ..dependence.variograms import Variogram, require_variogram
+from .parameters import as_parameter, describe, parameter_at
+from .sampler import sampler_bytes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Process(Result):
+    """Base of the random fields."""
+
+    variogram: Variogram
+    location: Any = 0.0
+    scale: Any = 1.0
+
+    def __post_init__(self) -> None:
+        require_variogram(self.variogram)
+        object.__setattr__(self, "location", as_parameter("location", self.location))
+        object.__setattr__(self, "scale", as_parameter("scale", self.scale, positive=True))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def _field(self) -> xr.DataArray | None:
+        """A parameter with coordinates, if there is one. It fixes the plane and the domain."""
+        return next((v for v in (self.location, self.scale) if isinstance(v, xr.DataArray)), None)
+
+    def _margins_at(self, sites: Sites, points: np.ndarray) -> np.ndarray:
+        """Rows of location and scale at the points; NaN where the process is not defined."""
+        return np.array(
+            [
+                parameter_at(name, getattr(self, name), sites, points)
+                for name in ("location", "scale")
+            ]
+        )
+
+    def _prepare(self, sites: Any, n: int) -> tuple[Sites, np.ndarray, np.ndarray]:
+        """The sites where the process is defined and its margins there, if `n` fields fit."""
+        sites = as_sites(sites, like=self._field)
+        margins = self._margins_at(sites, sites.points)
+        defined = ~np.isnan(margins).any(axis=0)
+        if not defined.any():
+            raise InputError("There are no sites: the mask is empty, or the margins are all NaN.")
+        chosen = sites.chosen.copy()
+        chosen[sites.chosen] = defined
+        sites = sites.only(chosen)
+        require_memory(
+            sampler_bytes(len(sites)) + 16.0 * n * sites.mask.size,
+            f"Simulating {n:,} fields at {len(sites):,} sites",
+            "Ask for fewer fields or sites.",
+        )
+        return sites, margins[0, defined], margins[1, defined]
+
+    def _facts(self) -> dict[str, object]:
+        margins = {"location": describe(self.location), "scale": describe(self.scale)}
+        return {"variogram": self.variogram, **margins}

@@ -1,0 +1,47 @@
+"""Gaussian random fields."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import checks
+from ..core.parallel import blocks, thread_map
+from ..core.seeds import resolve_seed, stream
+from .base import Process
+from .sampler import BLOCK_EVENTS, Sampler
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gaussian(Process):
+    """The field location + scale · G, where G is Gaussian with mean 0 and this variogram.
+
+    A bounded variogram gives a stationary G, whose variance is the variogram's limit. An
+    unbounded one only defines differences, so G is held at 0 at the first site.
+
+    Examples
+    --------
+    >>> import extremes_lab as xl
+    >>> process = xl.processes.Gaussian(xl.dependence.Stable(scale=2, alpha=1.5, sill=2))
+    >>> fields = process.simulate([0, 1, 2], n=10_000, seed=0)
+    >>> fields.dims, round(float(fields.var()))
+    (('sample', 'site'), 2)
+    """
+
+    def simulate(self, sites: Any, n: int = 1, *, seed: int | None = None) -> xr.DataArray:
+        """Draw `n` exact fields, with dimensions (sample, site) or (sample, y, x)."""
+        n, seed = checks.count("n", n), resolve_seed(seed)
+        sites, location, scale = self._prepare(sites, n)
+        sampler = Sampler(self.variogram, sites.points, stationary=True)
+        fields = np.empty((n, len(sites)))
+
+        def fill(rows: slice) -> None:
+            draws = sampler.field(stream(seed, rows.start), rows.stop - rows.start)
+            fields[rows] = location + scale * draws
+
+        thread_map(fill, blocks(n, BLOCK_EVENTS), "Simulating fields")
+        return sites.wrap(fields, "sample").assign_attrs(seed=seed)
+
+    def _title(self) -> str:
+        return "Gaussian process"

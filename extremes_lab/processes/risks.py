@@ -1,0 +1,120 @@
+"""Risk functionals, and for each a set of fields that is easy to draw and holds its exceedances.
+
+Proposals come from {Σ Y/t ≥ 1} for site levels t. Any t is exact if that set contains
+{r(X) ≥ u}; the smaller Σ 1/t, the fewer proposals are rejected.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.sites import Sites, as_points, spot
+from ..margins.pareto import from_exponential, to_exponential
+from .tail import Tail
+
+NAMES = ("max", "mean", "min", "site")
+
+
+class Risk(NamedTuple):
+    """r for each row of a table of fields, the threshold u, and log t of the proposals."""
+
+    of: Callable[[np.ndarray], np.ndarray]
+    threshold: float
+    log_level: np.ndarray
+    needs_site_above_level: bool
+
+
+def make_risk(
+    risk: Any, threshold: float | None, tail: Tail, sites: Sites, site: Any, bound: float | None
+) -> Risk:
+    """Resolve a user's choice of risk, and check the threshold against the tail."""
+    if (site is not None) != (isinstance(risk, str) and risk == "site"):
+        raise InputError("risk='site' and site=… go together: give both or neither.")
+    if callable(risk):
+        return _users_risk(risk, threshold, tail, bound)
+    checks.choice("risk", risk, NAMES)
+    j = _site_number(site, sites) if risk == "site" else 0
+
+    def of(fields: np.ndarray) -> np.ndarray:
+        return fields[..., j] if risk == "site" else getattr(np, risk)(fields, axis=-1)
+
+    start = float(of(tail.start))
+    threshold = start if threshold is None else threshold
+    tail.require_within(threshold, start, float(of(tail.end_point)))
+    if risk == "mean":
+        return Risk(of, threshold, _mean_levels(threshold, tail), False)
+    levels = tail.log_level(threshold)
+    if risk != "max":
+        # The minimum exceeds only if every site does, the hardest one included.
+        needed = j if risk == "site" else np.argmax(levels)
+        levels = np.where(np.arange(levels.size) == needed, levels, np.inf)
+    return Risk(of, threshold, levels, True)
+
+
+def _site_number(site: Any, sites: Sites) -> int:
+    if np.ndim(site) == 0:
+        if checks.count("site", site, at_least=0) >= len(sites):
+            raise InputError(f"There is no site {site}: they run from 0 to {len(sites) - 1}.")
+        return int(site)
+    point = as_points([site], "site")
+    if not sites.covers(point)[0] or not sites.chosen[sites.nearest(point)[0]]:
+        raise InputError(f"The site at {spot(point[0])} lies outside the domain.")
+    return int(sites.chosen[: sites.nearest(point)[0]].sum())
+
+
+def _mean_levels(threshold: float, tail: Tail) -> np.ndarray:
+    """The tightest of several proposals for the mean.
+
+    Some site must exceed its location by u − mean(b); that always works, but wastes most draws.
+    For ξ ≤ 1, X is concave in Y, so each tangent gives a linear condition that is far tighter.
+    """
+    location, scale, shape = tail.location, tail.scale, tail.shape
+    lift = threshold - tail.start.mean()
+    options = [tail.log_level(tail.start + lift)]
+    if shape <= 1:
+        for log_y in np.linspace(0, float(to_exponential(lift / scale.mean(), shape)), 9):
+            intercept = location + scale * (from_exponential(log_y, shape) - np.exp(shape * log_y))
+            if tail.floor is not None:
+                intercept = np.maximum(intercept, tail.floor)
+            if (room := (threshold - intercept).sum()) > 0:
+                options.append(np.log(room / scale) + (1 - shape) * log_y)
+    return min(options, key=lambda log_level: np.logaddexp.reduce(-log_level))
+
+
+def _users_risk(
+    function: Callable, threshold: float | None, tail: Tail, bound: float | None
+) -> Risk:
+    """A homogeneous r that rises with the field has r(X) ≤ r(1) · max X, which gives the levels."""
+
+    def one(field: np.ndarray) -> float:
+        return checks.number("The value of the risk function", function(field.copy()))
+
+    ones = np.ones(tail.location.size)
+    ramp = np.linspace(1, 2, ones.size)
+    if not np.isclose(one(3 * ramp), 3 * one(ramp), rtol=1e-5, atol=0):
+        raise InputError("The risk function must be homogeneous: r(c·x) = c·r(x) for c > 0.")
+    factor = one(ones) if bound is None else checks.number("risk_bound", bound, above=0)
+    unbounded = InputError(
+        "The risk function can exceed r(1) · max(x), so it does not rise with the field. Pass "
+        "risk_bound, a number M with r(x) ≤ M · max(x) for every field."
+    )
+    if factor <= 0:
+        raise unbounded
+    start = one(tail.start)
+    threshold = start if threshold is None else threshold
+    checks.number("With a risk function, the threshold", threshold, above=0)
+    tail.require_within(threshold, start, factor * tail.end_point.max())
+    levels = tail.log_level(threshold / factor)
+    if np.isneginf(levels).any():
+        raise InputError("The threshold is too low for this risk function. Raise the threshold.")
+
+    def of(fields: np.ndarray) -> np.ndarray:
+        values = np.array([one(field) for field in fields])
+        if (values > factor * fields.max(axis=1, initial=0) * (1 + 1e-6)).any():
+            raise unbounded
+        return values
+
+    return Risk(of, threshold, levels, True)

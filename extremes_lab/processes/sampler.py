@@ -1,0 +1,121 @@
+"""Exact draws of a Gaussian field with a given variogram, and of its spectral functions."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from ..core.errors import InputError
+from ..core.memory import require_memory
+from ..core.parallel import thread_map
+from ..core.seeds import normals
+from ..dependence import Variogram
+from . import cholesky
+
+# Added to the diagonal, relative to it: twin sites and α = 2 make the covariance singular.
+_JITTERS = (1e-12, 1e-10, 1e-8)
+# Draws are float32. Beyond this γ their rounding would show between close sites.
+_LARGEST_GAMMA = 1e10
+BLOCK_EVENTS = 512
+
+
+def sampler_bytes(n_sites: int) -> float:
+    """The peak memory of a `Sampler`."""
+    return 10.0 * n_sites**2 + 100.0 * BLOCK_EVENTS * n_sites
+
+
+class Sampler:
+    """The factorised covariance of one variogram at one set of points.
+
+    With `stationary`, a bounded variogram gives the field of covariance limit − γ. Otherwise
+    only the differences between sites have a meaning.
+    """
+
+    def __init__(self, variogram: Variogram, points: np.ndarray, stationary: bool = False) -> None:
+        n = len(points)
+        require_memory(sampler_bytes(n), f"Simulating at {n:,} sites", "Use fewer sites.")
+        self.gamma = np.empty((n, n), np.float32)
+        self.stationary = stationary and math.isfinite(variogram.limit)
+        for jitter in _JITTERS:
+            strips = self._covariance(variogram, points, jitter)
+            try:
+                cholesky.factorise(strips)
+                break
+            except np.linalg.LinAlgError:
+                strips.clear()
+        else:
+            raise InputError(
+                f"{variogram!r} gives no valid covariance at these sites. Lower its smoothness."
+            )
+        self._strips = [strips.pop(0).astype(np.float32) for _ in range(len(strips))]
+
+    def _covariance(
+        self, variogram: Variogram, points: np.ndarray, jitter: float
+    ) -> list[np.ndarray]:
+        """γ(s − o) + γ(s′ − o) − γ(s − s′) about a central site o, plus a shared constant.
+
+        The constant gives o a variance too; it cancels in every difference between sites.
+        """
+        centre = np.argmin(((points - points.mean(axis=0)) ** 2).sum(axis=1))
+        half = variogram.between(points, points[[centre]])[:, 0]
+        if not half.max() < _LARGEST_GAMMA:
+            raise InputError(
+                f"{variogram!r} reaches {half.max():.3g} between these sites, too large to "
+                "simulate. Is its scale in km, like the sites?"
+            )
+        half = half + 0.5 * (half.mean() or 1.0)
+        if self.stationary:
+            half = np.full(len(points), variogram.limit / 2)
+
+        def strip(rows: slice) -> np.ndarray:
+            gamma = variogram.between(points[rows], points[: rows.stop])
+            self.gamma[rows, : rows.stop] = gamma
+            self.gamma[: rows.start, rows] = gamma[:, : rows.start].T
+            covariance = np.subtract(half[rows, None], gamma, out=gamma)
+            covariance += half[: rows.stop]
+            covariance[:, rows][np.diag_indices(len(gamma))] *= 1 + jitter
+            return covariance
+
+        return thread_map(strip, cholesky.strips_of(len(points)), "Building the covariance")
+
+    def field(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Gaussian fields with shape (n, sites): stationary, or else 0 at the first site."""
+        draws = self._draw(rng, n)
+        return draws if self.stationary else draws - draws[:, :1]
+
+    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return cholesky.multiply(self._strips, normals(rng, (n, len(self.gamma))))
+
+    def log_spectral(self, rng: np.random.Generator, n: int, log_level: np.ndarray) -> np.ndarray:
+        """log W for W(s) = exp(G(s) − G(j) − γ(s − j)), with shape (n, sites).
+
+        The anchor j is drawn with probability ∝ 1/t(j), where `log_level` is log t. Then
+        W / Σ(W/t) is the angular part of a Pareto process, given that Σ(Y/t) exceeds 1.
+        """
+        chances = np.exp(log_level.min() - log_level).cumsum()
+        anchors = np.searchsorted(chances, rng.random(n) * chances[-1], side="right")
+        fields = self._draw(rng, n)
+        _anchor(fields, anchors, self.gamma)
+        return fields
+
+
+@njit(nogil=True, cache=True)
+def _anchor(fields: np.ndarray, anchors: np.ndarray, gamma: np.ndarray) -> None:
+    for event in range(len(fields)):
+        field, drift = fields[event], gamma[anchors[event]]
+        origin = field[anchors[event]]
+        for site in range(len(field)):
+            field[site] = field[site] - origin - drift[site]
+
+
+def relative_heights(log_w: np.ndarray, log_level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """V = (W/t) / Σ(W/t) for each event, and log Σ(W/t)."""
+    shift = log_level.min()
+    heights = log_w - (log_level - shift).astype(np.float32)
+    peak = heights.max(axis=1, keepdims=True)
+    heights -= peak
+    np.maximum(heights, -60, out=heights)  # as good as 0, and clear of slow subnormal numbers
+    np.exp(heights, out=heights)
+    total = heights.sum(axis=1, keepdims=True)
+    heights /= total
+    return heights, (np.log(total, dtype=float) + peak - shift)[:, 0]
