@@ -1,0 +1,151 @@
+"""Set a plan beside random and space-filling networks, on the model and on the record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.normalise import normalise
+from ..core.records import as_table, units_of
+from ..core.results import Result
+from ..core.seeds import stream
+from ..core.sites import as_sites, spot
+from .plan import Plan
+from .simulation import BASELINES, JUDGING, Simulator
+from .space_filling import coverage_designs
+
+_NEVER_OBSERVED = (
+    "The basin never reaches the threshold in the record, so there is no observed score."
+)
+# The detection of the first 0, 1, 2, … of some stations.
+Scorer = Callable[[list[int]], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """Detection against the number of new stations, for three ways to place them.
+
+    Attributes
+    ----------
+    model : DataFrame
+        On the fresh events that judged the plan. Columns `designed`, `space_filling`, `random`
+        (the mean of the random networks), and `random_low` and `random_high` (their 5% and 95%).
+    observed : DataFrame or None
+        The same on the record's `n_observed` extreme time steps. These come in storms, and
+        usually trained the model too: they are a check, not a test.
+    space_filling : DataFrame
+        The `x` and `y` of the largest space-filling network.
+    """
+
+    plan: Plan
+    model: pd.DataFrame
+    observed: pd.DataFrame | None
+    n_observed: int
+    space_filling: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def _title(self) -> str:
+        return f"Detection with {len(self.plan.stations)} new stations"
+
+    def _table(self) -> pd.DataFrame:
+        rows = {"model": self.model.iloc[-1]}
+        if self.observed is not None:
+            rows[f"{self.n_observed:,} observed"] = self.observed.iloc[-1]
+        return pd.DataFrame(rows).T
+
+
+def compare(plan: Plan, observed: Any = None, *, n_random: int = 100) -> Comparison:
+    """Score a plan and its baselines. All keep the existing stations and share the candidates.
+
+    Parameters
+    ----------
+    plan : Plan
+    observed : DataArray, optional
+        A record that covers the plan's sites, in the threshold's units. Each site and station
+        reads the cell nearest to it.
+    n_random : int
+        The number of random networks.
+
+    Examples
+    --------
+    >>> import numpy as np, extremes_lab as xl
+    >>> process = xl.processes.Pareto(xl.dependence.Power(scale=2.5, alpha=1.5))
+    >>> plan = xl.network.design(process, np.linspace(-6, 6, 121), n_new=3, existing=[-6, 6])
+    >>> last = xl.network.compare(plan).model.iloc[-1]
+    >>> bool(last["designed"] > last["random"])
+    True
+    """
+    if not isinstance(plan, Plan):
+        raise InputError("plan must be the result of xl.network.design.")
+    problem, n_new = plan._problem, len(plan.stations)
+    n_random = checks.count("n_random", n_random)
+    points, free = problem.points, np.flatnonzero(problem.candidates)
+    designed = free[KDTree(points[free]).query(plan.stations[["x", "y"]])[1]]
+    rng = stream(plan.seed, BASELINES)
+    random = [rng.choice(free, n_new, replace=False) for _ in range(n_random)]
+    layout = points[problem.basin], points[free], points[problem.stations]
+    spread = [free[chosen] for chosen in coverage_designs(*layout, n_new)]
+
+    def table(score: Scorer) -> pd.DataFrame:
+        def curve(new: np.ndarray) -> np.ndarray:
+            return score(problem.stations + new.tolist())[len(problem.stations) :]
+
+        chance = np.array([curve(new) for new in random])
+        columns = {
+            "designed": curve(designed),
+            "space_filling": [curve(new)[-1] for new in spread],
+            "random": chance.mean(axis=0),
+            "random_low": np.quantile(chance, 0.05, axis=0),
+            "random_high": np.quantile(chance, 0.95, axis=0),
+        }
+        return pd.DataFrame(columns, plan.steps.index)
+
+    on_record, n_observed = None, 0
+    if observed is not None:
+        score, n_observed = _record_scorer(plan, observed)
+        on_record = table(score) if n_observed else None
+    settings = plan.threshold, plan.risk, plan.n_events, plan.seed
+    events = plan._fresh or Simulator(problem, *settings).draw(JUDGING)
+    return Comparison(
+        plan=plan,
+        model=table(lambda order: events.rates(order)["detection"]),
+        observed=on_record,
+        n_observed=n_observed,
+        space_filling=pd.DataFrame(points[spread[-1]], columns=["x", "y"]),
+        notes=() if n_observed or observed is None else (_NEVER_OBSERVED,),
+    )
+
+
+def _record_scorer(plan: Plan, observed: Any) -> tuple[Scorer, int]:
+    """Score on the time steps at which the basin was extreme. Gaps are left out of every risk."""
+    problem = plan._problem
+    record = normalise(observed, "observed", like=problem.simulated.mask)
+    units = units_of(record), getattr(plan.process, "units", "")
+    if all(units) and units[0] != units[1]:
+        raise InputError(f"observed is in {units[0]}, but the threshold in {units[1]}. Convert it.")
+    cells = as_sites(record)
+    if (outside := ~cells.covers(problem.points)).any():
+        raise InputError(f"observed does not cover the site at {spot(problem.points[outside][0])}.")
+    table = as_table(record, "observed", columns=cells.nearest(problem.points))
+    in_basin = table[:, problem.basin]
+    extreme = _alarms(in_basin.T - plan.threshold, plan.risk, running=False)
+    excess = np.ascontiguousarray(table[extreme].T) - plan.threshold
+
+    def score(order: list[int]) -> np.ndarray:
+        return np.concatenate([[0], _alarms(excess[order], plan.risk, running=True).mean(axis=1)])
+
+    return score, int(extreme.sum())
+
+
+def _alarms(excess: np.ndarray, risk: str, running: bool) -> np.ndarray:
+    """Whether the risk over the rows reaches the threshold: over all, or over each leading part."""
+    if risk == "max":
+        return (np.logical_or.accumulate if running else np.logical_or.reduce)(excess >= 0)
+    total = np.add.accumulate if running else np.add.reduce
+    known = ~np.isnan(excess)
+    return (total(np.where(known, excess, 0), dtype=float) >= 0) & (total(known, dtype=int) > 0)

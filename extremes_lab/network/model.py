@@ -1,0 +1,103 @@
+"""Fit the paper's model: pooled margins, and dependence from the radar."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.normalise import normalise
+from ..core.records import as_table, site_means, units_of
+from ..core.sites import as_sites
+from ..dependence import Bridging, ExtremogramFit, Variogram, extremogram, fit_extremogram
+from ..margins import PooledTail, fit_pooled_tail
+from ..processes import Pareto
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedPareto(Pareto):
+    """A Pareto process that keeps the fits it came from.
+
+    Attributes
+    ----------
+    margins : PooledTail
+    dependence : ExtremogramFit
+    """
+
+    margins: PooledTail = field(kw_only=True)
+    dependence: ExtremogramFit = field(kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether both fits converged."""
+        return self.margins.converged and self.dependence.converged
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"quantile": self.margins.quantile, "converged": self.converged}
+
+    def _table(self) -> pd.DataFrame:
+        return self.margins.estimates
+
+
+def fit(
+    radar: Any,
+    gauges: Any = None,
+    quantile: float = 0.995,
+    *,
+    covariates: Any = None,
+    family: type[Variogram] = Bridging,
+    anisotropy: bool = True,
+    max_distance: float | None = None,
+) -> FittedPareto:
+    """Fit a generalised Pareto process to radar rain, and to gauges if there are any.
+
+    Parameters
+    ----------
+    radar : DataArray
+        Gives the dependence and the default covariate. Without gauges it gives the margins too.
+    gauges : DataArray, optional
+        Records at sites under the radar. The process is then in their units.
+    quantile : float
+        Where the tail starts, over all times, dry ones included.
+    covariates : DataArray or dict of DataArray, optional
+        For the threshold surface. By default the radar's mean rain.
+    family : Power, Stable, Matern or Bridging
+    anisotropy : bool
+    max_distance : float, optional
+        The longest lag of the extremogram, in km.
+
+    Examples
+    --------
+    >>> import extremes_lab as xl
+    >>> process = xl.network.fit(xl.datasets.load("radolan"))
+    >>> process.converged, process.units, type(process.variogram).__name__
+    (True, 'mm/h', 'Bridging')
+    """
+    radar = normalise(radar, "radar")
+    measured = radar if gauges is None else normalise(gauges, "gauges", like=radar)
+    table, cells = as_table(radar, "radar"), as_sites(radar)
+    empirical = extremogram(radar, quantile, max_distance=max_distance)
+    if covariates is None:
+        covariates = {"mean": cells.wrap(site_means(table))}
+    margins = fit_pooled_tail(measured, quantile, covariates=covariates)
+    on_a_line = np.linalg.matrix_rank(cells.points - cells.points[0]) < 2
+    dependence = fit_extremogram(empirical, family, anisotropy=anisotropy and not on_a_line)
+
+    notes = list(dict.fromkeys(margins.notes + dependence.notes))
+    if units_of(measured) != units_of(radar):
+        notes.append(f"Thresholds are in the gauges' units ({margins.units or 'not stated'}).")
+    params = margins.params
+    if not len(covariates):  # a flat surface holds under the whole radar, not just at the gauges
+        intercept = margins.estimates["estimate"]["intercept"]
+        params["location"] = cells.wrap(np.where(np.isnan(site_means(table)), np.nan, intercept))
+    never_negative = measured.min() >= 0 and params["location"].max() >= 0
+    return FittedPareto(
+        dependence.variogram,
+        **params,
+        floor=0.0 if never_negative else None,
+        units=margins.units,
+        margins=margins,
+        dependence=dependence,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,236 @@
+"""Design a network, or judge a given one."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.results import Result, with_units
+from ..core.seeds import resolve_seed
+from ..processes.base import Process
+from .events import Events, MaxEvents
+from .problem import Problem, pose
+from .selection import Selection
+from .simulation import CHOOSING, JUDGING, Simulator
+
+_WORTH_KEEPING = 32e6  # bytes of fresh events; more are drawn again when `compare` needs them
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Result):
+    """New stations in the order to build them, and what each step achieves.
+
+    Attributes
+    ----------
+    steps : DataFrame
+        One row for each number of new stations, from 0. All scores come from fresh events.
+
+        - `x`, `y`: the station added.
+        - `detection`: the share of the basin's extremes that the network flags (the hit rate).
+        - `error`: its Monte Carlo standard error.
+        - `false_alarm`: the share of the network's alarms with no extreme in the basin.
+        - `upper_bound`, for the maximum: what no network with so many new stations can pass.
+        - `mismatch`, for the mean: |P(alarm) / P(extreme) − 1|, which the design minimises.
+    gain : DataArray
+        At each `step`, what one more station would add at each candidate site: detection for
+        the maximum, and a fall in the mismatch for the mean.
+    existing : DataFrame
+        The `x` and `y` of the stations that were there before.
+    basin, candidates : DataArray of bool
+    """
+
+    steps: pd.DataFrame
+    gain: xr.DataArray
+    existing: pd.DataFrame
+    basin: xr.DataArray
+    candidates: xr.DataArray
+    threshold: float
+    risk: str
+    buffer: float
+    refine: bool
+    lookahead: int
+    n_events: int
+    seed: int
+    _problem: Problem
+    notes: tuple[str, ...] = ()
+    _fresh: Events | None = None
+
+    @property
+    def process(self) -> Process:
+        """The model that the plan was made for."""
+        return self._problem.process
+
+    @property
+    def stations(self) -> pd.DataFrame:
+        """The new stations in order: `steps` without its row 0."""
+        return self.steps.iloc[1:].copy()
+
+    def _title(self) -> str:
+        level = with_units(self.threshold, getattr(self.process, "units", ""))
+        return f"{len(self.stations)} new stations to see the basin's {self.risk} exceed {level}"
+
+    def _facts(self) -> dict[str, object]:
+        before = self.steps["detection"][0]
+        return {
+            "sites in the basin": f"{int(self.basin.sum()):,}",
+            "existing stations": f"{len(self.existing)}, detecting {before:.1%}",
+            "events": f"{self.n_events:,} to choose, and as many fresh ones to judge",
+        }
+
+    def _table(self) -> pd.DataFrame:
+        return self.stations
+
+
+def design(
+    process: Any,
+    sites: Any,
+    n_new: int = 10,
+    existing: Any = None,
+    threshold: float = 20,
+    n_events: int = 100_000,
+    seed: int | None = 0,
+    *,
+    basin: Any = None,
+    exclude: Any = None,
+    buffer: float = 0.0,
+    risk: str = "max",
+    refine: bool = False,
+    lookahead: int = 1,
+) -> Plan:
+    """Choose sites for new stations, one after the other (de Fondeville & Wilhelm, Algorithm 2).
+
+    Parameters
+    ----------
+    process : Pareto or Gaussian
+    sites : sites
+        Where the field is simulated, and where stations may go.
+    n_new : int
+    existing : sites, optional
+        Stations already there. They may stand between the sites, and outside the basin.
+    threshold : float
+        An extreme is an event whose risk over the basin reaches it. In the process's units.
+    n_events : int
+        So many events choose the stations, and as many fresh ones judge them.
+    seed : int
+    basin : mask, polygon or list of corners, optional
+        The sites to watch. By default all.
+    exclude : mask, polygon or sites, optional
+        Where no station may go. A position rules out the site nearest to it.
+    buffer : float
+        Stations may also go up to so many km from a site of the basin.
+    risk : "max" or "mean"
+    refine : bool
+        Afterwards exchange stations, backward and forward, until no exchange helps.
+    lookahead : int
+        Choose each station by what it leads to after so many steps.
+
+    Examples
+    --------
+    >>> import numpy as np, extremes_lab as xl
+    >>> process = xl.processes.Pareto(xl.dependence.Power(scale=2.5, alpha=1.5))
+    >>> plan = xl.network.design(process, np.linspace(-6, 6, 13), n_new=1, existing=[-6, 6])
+    >>> plan.stations["x"].tolist()
+    [0.0]
+    """
+    n_new, lookahead = checks.count("n_new", n_new), checks.count("lookahead", lookahead)
+    seed = resolve_seed(seed)
+    problem = pose(process, sites, existing, basin, buffer, exclude)
+    if n_new > (room := int(problem.candidates.sum())):
+        raise InputError(
+            f"There are more stations than candidates: {n_new} new stations, but {room} free "
+            "sites. Ask for fewer stations, or enlarge the basin or its buffer."
+        )
+    simulator = Simulator(problem, threshold, risk, n_events, seed)
+    chosen, gains = _choose(problem, simulator.draw(CHOOSING), n_new, lookahead, refine)
+    fresh = simulator.draw(JUDGING)
+    steps = _judge(problem, fresh, chosen)
+    gain = problem.on_map(np.array(gains), "step").assign_coords(step=steps.index.to_numpy())
+    return Plan(
+        steps=steps,
+        gain=gain.rename("gain"),
+        existing=pd.DataFrame(problem.points[problem.stations], columns=["x", "y"]),
+        basin=problem.on_map(problem.basin, fill=False),
+        candidates=problem.on_map(problem.candidates, fill=False),
+        threshold=simulator.threshold,
+        risk=risk,
+        buffer=float(buffer),
+        refine=bool(refine),
+        lookahead=lookahead,
+        n_events=simulator.n_events,
+        seed=seed,
+        _problem=problem,
+        notes=problem.notes,
+        _fresh=fresh if fresh.values.nbytes <= _WORTH_KEEPING else None,
+    )
+
+
+def _choose(
+    problem: Problem, events: Events, n_new: int, lookahead: int, refine: bool
+) -> tuple[list[int], list[np.ndarray]]:
+    selection = Selection(events, problem.points, problem.candidates, problem.stations)
+    chosen, gains = selection.forward(n_new, lookahead)
+    return selection.refine(chosen) if refine else (chosen, gains)
+
+
+def _judge(problem: Problem, events: Events, chosen: list[int]) -> pd.DataFrame:
+    rates = events.rates(problem.stations + chosen)
+    x, y = np.vstack([[np.nan, np.nan], problem.points[chosen]]).T
+    columns = {name: values[len(problem.stations) :] for name, values in rates.items()}
+    if isinstance(events, MaxEvents):
+        del columns["mismatch"]
+        bounds = events.upper_bounds(problem.stations, chosen, problem.candidates)
+        reached = np.isclose(bounds, columns["detection"], rtol=1e-5)  # but for rounding
+        columns["upper_bound"] = np.where(reached, columns["detection"], bounds)
+    return pd.DataFrame({"x": x, "y": y, **columns}).rename_axis("step")
+
+
+class Detection(float):
+    """A detection probability: a float that also has its `error` and its `false_alarm` share."""
+
+    error: float
+    false_alarm: float
+
+    def __new__(cls, value: float, error: float = np.nan, false_alarm: float = np.nan) -> Self:
+        self = super().__new__(cls, value)
+        self.error, self.false_alarm = float(error), float(false_alarm)
+        return self
+
+    def __repr__(self) -> str:
+        return f"Detection({self:.4f}, error={self.error:.4f}, false_alarm={self.false_alarm:.4f})"
+
+    def __str__(self) -> str:
+        return float.__repr__(self)
+
+
+def detection(
+    process: Any,
+    sites: Any,
+    stations: Any,
+    threshold: float = 20,
+    n_events: int = 100_000,
+    seed: int | None = 0,
+    *,
+    basin: Any = None,
+    buffer: float = 0.0,
+    risk: str = "max",
+) -> Detection:
+    """The chance that the stations flag an event, given that it is extreme in the basin.
+
+    The arguments are those of `design`. With the same ones, it uses the events that judged the
+    plan, so the two can be compared with far less noise than either `error` suggests.
+
+    Examples
+    --------
+    >>> import numpy as np, extremes_lab as xl
+    >>> process = xl.processes.Pareto(xl.dependence.Power(scale=2.5, alpha=1.5))
+    >>> round(xl.network.detection(process, np.linspace(-6, 6, 121), [-6, 0, 6]), 2)
+    0.57
+    """
+    problem = pose(process, sites, stations, basin, buffer)
+    events = Simulator(problem, threshold, risk, n_events, resolve_seed(seed)).draw(JUDGING)
+    rates = events.rates(problem.stations)
+    return Detection(*(rates[name][-1] for name in ("detection", "error", "false_alarm")))
