@@ -1,0 +1,121 @@
+"""Start servers on loopback and drive them in Chromium, for the benchmarks and the tests."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+# Finds the view of a named figure among all of the page's Bokeh views.
+VIEW = "name => [...Bokeh.index.all_views()].find(view => view.model.name === name)"
+
+
+@contextmanager
+def chromium():
+    """The browser in EXTREMES_LAB_CHROMIUM or on the PATH, or else Playwright's own."""
+    found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
+    path = os.environ.get("EXTREMES_LAB_CHROMIUM") or next(filter(None, found), None)
+    with sync_playwright() as playwright:
+        if path is None and not Path(playwright.chromium.executable_path).exists():
+            raise FileNotFoundError("No Chromium: install it, or run `playwright install chromium`")
+        browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(module, *arguments, env=None):
+    """Run `python -m module … --port N` until it listens. Gives its URL and a reader of its log."""
+    port = free_port()
+    url = f"http://127.0.0.1:{port}/"
+    command = [sys.executable, "-m", module, *arguments, "--no-browser", "--port", str(port)]
+    with tempfile.TemporaryDirectory() as folder, open(Path(folder) / "log", "w") as log:
+        read_log = Path(log.name).read_text
+        environment = os.environ | (env or {})
+        server = subprocess.Popen(command, stdout=log, stderr=log, env=environment, cwd=folder)
+        try:
+            deadline = time.monotonic() + 90
+            while True:
+                try:
+                    socket.create_connection(("127.0.0.1", port)).close()
+                    break
+                except OSError:
+                    if server.poll() is not None or time.monotonic() > deadline:
+                        raise RuntimeError(f"The server did not start:\n{read_log()}") from None
+                    time.sleep(0.05)
+            yield url, read_log
+        finally:
+            server.kill()
+            server.wait()
+
+
+class Visit:
+    """One browser tab. It records errors, and blocks and records requests to other servers."""
+
+    def __init__(self, browser, url, size=(1280, 720)):
+        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.page.set_default_timeout(60_000)
+        self.errors, self.outside = [], []
+        origin = "/".join(url.split("/")[:3]) + "/"
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", lambda m: m.type == "error" and self.errors.append(m.text))
+        self.page.route(lambda address: not address.startswith(origin), self._block)
+        self.page.goto(url, wait_until="commit")
+
+    def _block(self, route):
+        self.outside.append(route.request.url)
+        route.abort()
+
+    def column(self, source, column="x"):
+        """What the browser holds in a named data source."""
+        return self.page.evaluate(f"() => {column_js(source, column)}")
+
+    def until(self, source, condition, column="x"):
+        """Wait until the JavaScript `condition` holds for that column, called `v`."""
+        self.page.wait_for_function(f"() => (v => v && ({condition}))({column_js(source, column)})")
+
+    def slider(self, setting):
+        return self.page.locator(f".control-{setting} .noUi-handle")
+
+    def pixel(self, figure, x, y):
+        """The page position of a point in a figure's data."""
+        return self.page.evaluate(
+            f"""([name, x, y]) => {{
+                const view = ({VIEW})(name), box = view.canvas_view.el.getBoundingClientRect();
+                return [box.left + view.frame.x_scale.compute(x),
+                        box.top + view.frame.y_scale.compute(y)];
+            }}""",
+            [figure, x, y],
+        )
+
+    def click(self, figure, x, y):
+        self.page.wait_for_timeout(350)  # or two clicks would count as a double one
+        self.page.mouse.click(*self.pixel(figure, x, y))
+
+    def drag(self, figure, points):
+        self.page.mouse.move(*self.pixel(figure, *points[0]))
+        self.page.mouse.down()
+        for point in points[1:]:
+            self.page.mouse.move(*self.pixel(figure, *point), steps=6)
+        self.page.mouse.up()
+
+
+def column_js(source, column):
+    return f"""(() => {{
+        const models = (window.Bokeh?.documents ?? []).flatMap(doc => [...doc.all_models]);
+        const found = models.findLast(model => model.name === "{source}");
+        return found ? Array.from(found.data["{column}"]) : null;
+    }})()"""

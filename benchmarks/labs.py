@@ -1,0 +1,60 @@
+"""Start-up and repaint times in Chromium: python benchmarks/labs.py
+
+A repaint runs from a key press on a slider to the second animation frame after the browser has
+the new gain map, so it includes the round trip, the computation and the drawing.
+"""
+
+import statistics
+import tempfile
+import time
+
+from browsing import Visit, chromium, column_js, serving
+from harness import print_table
+
+TIMER = f"""() => {{
+    const read = () => JSON.stringify({column_js("gain", "gain")});
+    const before = read();
+    window.repainted = new Promise(resolve => addEventListener("keydown", () => {{
+        const start = performance.now();
+        const done = () => requestAnimationFrame(() => resolve(performance.now() - start));
+        const poll = () => requestAnimationFrame(read() === before ? poll : done);
+        poll();
+    }}, {{once: true, capture: true}}));
+}}"""
+
+
+def repaint(visit, setting, repeats=12):
+    visit.slider(setting).focus()
+    times = []
+    for turn in range(repeats):
+        visit.page.wait_for_timeout(400)
+        visit.page.evaluate(TIMER)
+        visit.page.keyboard.press("ArrowRight" if turn < repeats // 2 else "ArrowLeft")
+        times.append(visit.page.evaluate("() => window.repainted"))
+    return f"{statistics.median(times):.0f} ms (slowest {max(times):.0f})"
+
+
+def measurements(browser, cache):
+    for name, target in (
+        ("first start, with an empty numba cache", "30 s"),
+        ("later start", "8 s"),
+    ):
+        start = time.perf_counter()
+        with serving("extremes_lab", env={"NUMBA_CACHE_DIR": cache}) as (url, _):
+            visit = Visit(browser, url + "network")
+            visit.page.locator("progress, .sentence").first.wait_for()
+            page = time.perf_counter() - start
+            visit.until("built", "v.length > 0")
+            yield (
+                name,
+                target,
+                f"{time.perf_counter() - start:.1f} s (progress page after {page:.1f} s)",
+            )
+            if name == "later start":
+                yield "repaint after a step", "250 ms", repaint(visit, "step")
+                yield "repaint after a variogram change", "600 ms", repaint(visit, "scale")
+
+
+if __name__ == "__main__":
+    with chromium() as browser, tempfile.TemporaryDirectory() as cache:
+        print_table(measurements(browser, cache))

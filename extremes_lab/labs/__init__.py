@@ -1,0 +1,20 @@
+"""The live labs. Each is one object, for a notebook cell or a served page."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .network.lab import Network
+
+__all__ = ["Network"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a lab, and Panel with it, at its first use."""
+    if name in __all__:
+        return getattr(import_module(f".{name.lower()}.lab", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,68 @@
+"""Keep a widget and a lab's setting in step, whichever toolkit the widget is from."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import param
+
+from .settings import Positions, to_text
+
+if TYPE_CHECKING:
+    from .base import Lab
+
+
+def kind_of(parameter: param.Parameter) -> str:
+    """Which sort of widget suits a setting."""
+    for kind, parameter_type in (
+        ("text", Positions),
+        ("switch", param.Boolean),
+        ("menu", param.Selector),
+        ("whole", param.Integer),
+    ):
+        if isinstance(parameter, parameter_type):
+            return kind
+    return "slider"
+
+
+class Binding:
+    """Base of one control. Subclasses make `widget` and implement `_show`."""
+
+    widget: Any
+
+    def __init__(self, lab: "Lab", name: str) -> None:
+        self.lab, self.name, self.parameter = lab, name, lab.param[name]
+        self.kind = kind_of(self.parameter)
+        self._shown: dict[str, Any] = {}
+        self._showing = False
+
+    def moved(self, value: Any) -> None:
+        """Pass on what the user did to the widget."""
+        if not self._showing:
+            self._shown["value"] = value
+            self.lab._attempt(lambda: setattr(self.lab, self.name, value))
+
+    def refresh(self) -> None:
+        """Bring the widget up to date, touching only what changed."""
+        value = getattr(self.lab, self.name)
+        state = {"label": self.lab._label(self.name), "disabled": value is None}
+        if self.kind in ("slider", "whole"):
+            low, high = self.lab._range(self.name)
+            shown = low if value is None or not value >= low else min(value, high)
+            state |= {"start": low, "end": high, "value": shown, "step": self._step(low, high)}
+        else:
+            state["value"] = to_text(value) if self.kind == "text" else value
+        changes = {k: v for k, v in state.items() if k not in self._shown or self._shown[k] != v}
+        if changes:
+            self._shown, self._showing = state, True
+            try:
+                self._show(changes)
+            finally:
+                self._showing = False
+
+    def _step(self, low: float, high: float) -> float:
+        if self.parameter.step or self.kind == "whole":
+            return self.parameter.step or 1
+        return 10.0 ** math.floor(math.log10((high - low) / 50))
+
+    def _show(self, changes: dict[str, Any]) -> None:
+        raise NotImplementedError

@@ -1,0 +1,113 @@
+"""Run work off the event loop, so that the newest request wins."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from ..core.errors import Cancelled, InputError
+from ..core.progress import Monitor
+
+_log = logging.getLogger("extremes_lab")
+# Work this quick may finish although it is outdated, so that a dragged slider keeps repainting.
+# It also shows no progress bar, which would only flicker.
+QUICK_SECONDS = 0.45
+_REPORT_SECONDS = 0.15
+
+
+class Worker:
+    """One piece of work at a time, on a thread that lives only while there is some.
+
+    `notify` is called, from any thread, whenever `status` or `problem` has changed.
+    """
+
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self.status: tuple[str, float] | None = None
+        self.problem: Exception | None = None
+        self._notify = notify
+        self._lock = threading.Lock()
+        self._idle = threading.Event()
+        self._idle.set()
+        self._next: Callable[[], None] | None = None
+        self._monitor = Monitor()
+        self._started = self._reported = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return not self._idle.is_set()
+
+    def submit(self, work: Callable[[], None]) -> None:
+        """Do `work` in place of whatever is waiting or running."""
+        with self._lock:
+            self._next = work
+            if self.busy:
+                self._monitor.cancel(after=self._started + QUICK_SECONDS - time.monotonic())
+            else:
+                self._idle.clear()
+                threading.Thread(target=self._drain, name="extremes-lab-job", daemon=True).start()
+
+    def cancel(self) -> None:
+        """Stop the running work and drop the waiting one."""
+        with self._lock:
+            if self._next is not None:
+                self._next = _stopped
+            self._monitor.cancel()
+
+    def wait(self) -> None:
+        """Return when all is done. Ctrl-C cancels the work."""
+        try:
+            while not self._idle.wait(0.1):
+                pass
+        except KeyboardInterrupt:
+            self.cancel()
+            raise
+
+    def _drain(self) -> None:
+        while True:
+            with self._lock:
+                work, self._next = self._next, None
+                if work is None:
+                    self.status = None
+                    self._idle.set()
+                    break
+                self._monitor, self._started = Monitor(self._report), time.monotonic()
+            problem = self._attempt(work)
+            if self._next is None or problem is None:  # an outdated request's failure is no news
+                self.problem = problem
+            if self._next is not None:
+                self._notify()
+        self._notify()
+
+    def _attempt(self, work: Callable[[], None]) -> Exception | None:
+        try:
+            with self._monitor:
+                work()
+        except Exception as problem:
+            if (
+                not isinstance(problem, InputError | Cancelled)
+                and threading.main_thread().is_alive()
+            ):
+                _log.exception("A lab's work failed")
+            return problem.with_traceback(None)  # the frames would keep large arrays alive
+        return None
+
+    def _report(self, label: str, fraction: float) -> None:
+        now = time.monotonic()
+        if now - self._started > QUICK_SECONDS and now - self._reported > _REPORT_SECONDS:
+            self.status, self._reported = (label, fraction), now
+            self._notify()
+
+
+def _stopped() -> None:
+    raise Cancelled("The work was cancelled.")
+
+
+def in_words(problem: Exception | None) -> str:
+    """What to tell the user about a failure."""
+    if problem is None:
+        return ""
+    if isinstance(problem, Cancelled):
+        return "Stopped before the new settings were ready. Change any setting to start again."
+    if isinstance(problem, InputError):
+        return str(problem)
+    return f"This failed unexpectedly ({type(problem).__name__}). The details are in the log."

@@ -1,0 +1,53 @@
+"""Bokeh figures that are redrawn by changing their data, which is the quickest way to repaint."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.models import ColumnDataSource
+from bokeh.plotting import figure
+from panel.io.notebook import push_notebook
+
+from .panes import html
+
+
+class LiveFigure:
+    """A figure with named data sources. `layout` shows it above its key."""
+
+    def __init__(self, key: list[tuple[str, str, str]], **options: Any) -> None:
+        self.figure = figure(sizing_mode="stretch_both", min_height=250, **options)
+        self.figure.toolbar.logo = None
+        self.figure.axis.axis_label_text_font_style = "normal"
+        self.figure.title.text_font_size = "10pt"
+        self.pane = pn.pane.Bokeh(self.figure, sizing_mode="stretch_both", margin=(4, 6, 0, 6))
+        self.layout = pn.Column(self.pane, _legend(key), sizing_mode="stretch_both")
+        self._sources: dict[str, ColumnDataSource] = {}
+
+    def source(self, name: str, *columns: str) -> ColumnDataSource:
+        """A new, empty source."""
+        self._sources[name] = ColumnDataSource({column: [] for column in columns}, name=name)
+        return self._sources[name]
+
+    def show(self, name: str, **columns: Any) -> None:
+        """Send a source's new data, unless it is there already."""
+        source = self._sources[name]
+        data = {key: np.array(values, dtype=float) for key, values in columns.items()}
+        if not all(np.array_equal(source.data[k], v, equal_nan=True) for k, v in data.items()):
+            source.data = data
+
+    def show_points(self, name: str, points: Any, **columns: Any) -> None:
+        x, y = np.reshape(points, (-1, 2)).T
+        self.show(name, x=x, y=y, **columns)
+
+    def flush(self) -> None:
+        """Pass changes on to a notebook. A served page gets them by itself."""
+        push_notebook(self.pane)
+
+
+def _legend(key: list[tuple[str, str, str]]) -> pn.pane.HTML:
+    """(symbol, colour, meaning) as text. Bokeh's legend has no symbol for an empty layer."""
+    entries = " ".join(
+        f'<span class="entry"><b style="color: {colour}">{symbol}</b> {meaning}</span>'
+        for symbol, colour, meaning in key
+    )
+    return html(f'<p class="small key">{entries}</p>', height=38, margin=(0, 10))

@@ -1,0 +1,69 @@
+"""What a click or a drawn line on the map does to the lab's settings."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from ...core.errors import InputError
+from ...core.regions import as_polygon
+from ...core.sites import as_sites, spot
+from ..settings import Points
+
+if TYPE_CHECKING:
+    from .lab import Network
+
+HINTS = {
+    "mine": "Click the map to place a station, and again to remove it.",
+    "existing": "Click the map to add an existing gauge, or to remove one.",
+    "exclude": "Click a cell to rule it out, and again to allow it.",
+    "edit": "Drag a corner. Click to add a corner, or on one to remove it.",
+    "draw": "Hold the mouse button and draw the outline.",
+}
+
+
+def click(lab: "Network", x: float, y: float, reach: float) -> None:
+    """Apply the current tool at a position. `reach` is how near, in km, counts as on a marker."""
+    if lab._setup is None or lab.tool == "draw":
+        return
+    point = np.array([x, y])
+    if lab.tool == "edit":
+        lab.basin = _without(lab.basin, point, reach) or _with_corner(lab.basin, point)
+        return
+    placed, cells = getattr(lab, lab.tool), as_sites(lab._setup.rain)
+    if (fewer := _without(placed, point, reach)) is None:
+        if not cells.covers(point[None])[0]:
+            raise InputError(
+                f"A station at {spot(point.round(1))} would lie outside the domain of the data. "
+                "Click within the shaded area."
+            )
+        cells = as_sites(lab._outcome.sites) if lab._outcome else cells
+        point = cells.all_points[cells.nearest(point[None])[0]]
+        fewer = _without(placed, point, 1e-6)
+    setattr(lab, lab.tool, (*placed, tuple(point)) if fewer is None else fewer)
+
+
+def drawn(lab: "Network", x: list[float], y: list[float]) -> None:
+    """Make a freehand line the basin, with few enough corners to edit."""
+    polygon = as_polygon(np.column_stack([x, y]), "basin")
+    largest = max(shapely.get_parts(polygon), key=lambda part: part.area)
+    size = np.sqrt(largest.area)
+    corners = np.array(largest.simplify(size / 40).exterior.coords[:-1])
+    lab.basin = corners.round(max(1, 2 - int(np.log10(size))))
+
+
+def _without(points: Points, point: np.ndarray, reach: float) -> Points | None:
+    """The points less the one nearest `point`, or None if none is within reach."""
+    distance = np.hypot(*(np.reshape(points, (-1, 2)) - point).T)
+    if not points or distance.min() > reach:
+        return None
+    return tuple(kept for k, kept in enumerate(points) if k != distance.argmin())
+
+
+def _with_corner(corners: Points, point: np.ndarray) -> Points:
+    """Insert a corner into the nearest edge."""
+    after = len(corners)
+    if after >= 3:
+        edges = shapely.linestrings(np.stack([corners, np.roll(corners, -1, axis=0)], axis=1))
+        after = 1 + int(shapely.distance(edges, shapely.Point(point)).argmin())
+    return (*corners[:after], (round(point[0], 2), round(point[1], 2)), *corners[after:])

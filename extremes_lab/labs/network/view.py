@@ -1,0 +1,166 @@
+"""The network lab's page."""
+
+from collections.abc import Callable, Hashable
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import panel as pn
+
+from ... import network
+from ...network.boundary import PAPER_PROCESSES
+from ...plots import plot
+from ..panel_controls import WIDTH
+from ..panes import download, html, small
+from ..tabs import PlotTab, Tab
+from ..view import LabView
+from . import editing, words
+from .curve import DetectionCurve
+from .map import NetworkMap
+from .study import VARIOGRAM
+
+if TYPE_CHECKING:
+    from .lab import Network
+
+Recipe = tuple[Hashable, Callable[[], Any], str]
+_PLAY_MILLISECONDS = 600
+_OUTLINED = ".bk-btn.bk-btn-default { background: white; border: 1px solid #b8c0c9; }"
+_HEADINGS = {
+    "x": "x (km)",
+    "y": "y (km)",
+    "detection": "Detection",
+    "error": "Monte Carlo error",
+    "false_alarm": "False alarms",
+    "upper_bound": "Upper bound",
+    "mismatch": "Mismatch",
+}
+
+
+@cache
+def _boundary_effect(start: str) -> network.BoundaryEffect:
+    return network.boundary_effect(start=start)
+
+
+class NetworkView(LabView):
+    lab: "Network"
+
+    def __init__(self, lab: "Network") -> None:
+        self._map, self._curve = NetworkMap(lab), DetectionCurve(lab)
+        self._hint = html(sizing_mode="fixed", width=WIDTH + 24, height=36, margin=(0, 10))
+        self._table = html()
+        self._process = pn.widgets.Select(label="Process", options=list(PAPER_PROCESSES), width=180)
+        starts = {"At the ends": "ends", "At random": "random"}
+        self._start = pn.widgets.Select(label="First two stations", options=starts, width=180)
+        self._play = _button("Play", self._toggle_play)
+        self._player: Any = None
+        self._sample = 0
+        super().__init__(lab)
+        for menu in (self._process, self._start):
+            menu.param.watch(lambda event: self.schedule(), "value")
+
+    def _main_controls(self) -> list[Any]:
+        lab, row = self.lab, {name: control.row for name, control in self.controls.items()}
+        back, forward = (
+            _button("‹ Back", lambda: self._move(-1)),
+            _button("Next ›", lambda: self._move(1)),
+        )
+        refit = _button(
+            "Back to the fitted variogram", lambda: lab.param.update(dict.fromkeys(VARIOGRAM))
+        )
+        clear = _button("Remove my stations", lambda: lab.param.update(mine=()))
+        refit.width = clear.width = WIDTH + 1
+        return [
+            row["step"],
+            pn.Row(back, self._play, forward, margin=(0, 0, 6, 8)),
+            *(row[name] for name in ("threshold", "scale", "alpha", "ratio", "angle")),
+            pn.Row(refit, margin=(0, 0, 6, 8)),
+            row["judge"],
+            row["tool"],
+            self._hint,
+            pn.Row(clear, margin=(0, 0, 0, 8)),
+        ]
+
+    def _own_tabs(self) -> list[Tab]:
+        figures = pn.Row(self._map.layout, self._curve.layout, sizing_mode="stretch_both")
+        more = _button("Other events", self._next_sample)
+        more.width, more.margin = 120, (6, 10, 0, 10)
+        csv = download("Download the stations (CSV)", "stations.csv", self._csv)
+        stations = pn.Column(csv, self._table, sizing_mode="stretch_both", scroll=True)
+        return [
+            Tab("Network", figures, self._refresh_figures),
+            PlotTab(self, "Fit", self._fit),
+            PlotTab(self, "Sample events", self._events, more),
+            PlotTab(self, "Boundary effect", self._boundary, self._process, self._start),
+            Tab("Stations", stations, self._refresh_table),
+        ]
+
+    def _sentence(self) -> str:
+        return words.sentence(self.lab._outcome, self.lab._built, self.lab.judge)
+
+    def _refresh_figures(self) -> None:
+        self._hint.object = small(editing.HINTS[self.lab.tool])
+        self._map.refresh()
+        self._curve.refresh()
+
+    def _refresh_table(self) -> None:
+        stations = self.lab._outcome.result.stations
+        formats = dict.fromkeys(stations, "{:.1%}".format) | dict.fromkeys("xy", "{:.6g}".format)
+        shown = pd.DataFrame({_HEADINGS[k]: stations[k].map(formats[k]) for k in stations})
+        self._table.object = (
+            shown.rename_axis("Station").reset_index().to_html(index=False, border=0)
+        )
+
+    def _csv(self) -> str:
+        return self.lab._outcome.result.stations.to_csv()
+
+    def _fit(self) -> Recipe:
+        study = self.lab._outcome
+        process = study.result.process
+        return (study.setup, process.variogram), lambda: plot(process), words.fit_caption(study)
+
+    def _events(self) -> Recipe:
+        study, step, sample = self.lab._outcome, self.lab._built, self._sample
+        plan = study.result
+
+        def make() -> Any:
+            events = plan.process.simulate(plan.basin, 6, "max", plan.threshold, plan.seed + sample)
+            stations = pd.concat([plan.existing, plan.stations[:step][["x", "y"]]])
+            return plot(events.rename("rain"), stations=stations)
+
+        return (plan, step, sample), make, words.events_caption(study, step)
+
+    def _boundary(self) -> Recipe:
+        process, start = self._process.value, self._start.value
+        return (
+            (process, start),
+            lambda: plot(_boundary_effect(start), process=process),
+            words.BOUNDARY,
+        )
+
+    def _next_sample(self) -> None:
+        self._sample += 1
+        self.schedule()
+
+    def _move(self, by: int) -> None:
+        self.lab.step = min(max(self.lab._built + by, 0), self.lab.n_new)
+
+    def _toggle_play(self) -> None:
+        if self._player is not None:
+            self._player.stop()
+            self._player, self._play.label = None, "Play"
+            return
+        if self.lab._built >= self.lab.n_new:
+            self.lab.step = 0
+        self._player = pn.state.add_periodic_callback(self._tick, _PLAY_MILLISECONDS)
+        self._play.label = "Pause"
+
+    def _tick(self) -> None:
+        self._move(1)
+        if self.lab.step >= self.lab.n_new and self._player is not None:
+            self._toggle_play()
+
+
+def _button(label: str, action: Callable[[], Any]) -> pn.widgets.Button:
+    button = pn.widgets.Button(label=label, width=73, height=30, margin=2, stylesheets=[_OUTLINED])
+    button.on_click(lambda event: action())
+    return button

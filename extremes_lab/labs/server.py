@@ -1,0 +1,23 @@
+"""Serve the pages."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+import panel as pn
+
+from .pages import LABS, home_page, lab_page
+
+
+def serve(address: str, port: int, origins: list[str], binding: AbstractContextManager) -> None:
+    """Serve until interrupted. Only pages from `origins` may connect; `binding` frees the port."""
+    pages = {"/": home_page} | {f"/{route}": _page_of(route) for route in LABS}
+    quiet = {"show": False, "start": False, "verbose": False}
+    with binding:
+        server = pn.serve(pages, port=port, address=address, websocket_origin=origins, **quiet)
+    server.start()
+    server.io_loop.start()
+
+
+def _page_of(route: str) -> Callable[[], pn.viewable.Viewable]:
+    """Panel calls a plain function for each visitor, but would print a `partial`."""
+    return lambda: lab_page(route)

@@ -1,0 +1,61 @@
+"""Tabs that cost nothing while they are closed."""
+
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any
+
+import panel as pn
+
+from .jobs import Worker, in_words
+from .panes import error_box, html, small
+
+if TYPE_CHECKING:
+    from .view import LabView
+
+
+class Tab:
+    """A tab that is only brought up to date while it is open."""
+
+    def __init__(self, title: str, content: Any, refresh: Callable[[], None]) -> None:
+        self.title, self.content, self.refresh = title, content, refresh
+
+
+class PlotTab(Tab):
+    """A tab with a picture from `xl.plot`, made off the event loop whenever its `key` changes.
+
+    `recipe` returns that key, a function that makes the picture, and the caption.
+    """
+
+    def __init__(
+        self,
+        view: "LabView",
+        title: str,
+        recipe: Callable[[], tuple[Hashable, Callable[[], Any], str]],
+        *controls: Any,
+    ) -> None:
+        self._recipe = recipe
+        self._key: Hashable = None
+        self._made: tuple[Any, str] | None = None
+        self._shown: tuple[Any, str] | None = None
+        self._caption, self._holder = html(small("Drawing…")), pn.Column(margin=0)
+        self.worker = Worker(view.schedule)
+        view.workers.append(self.worker)
+        top = [pn.Row(*controls)] if controls else []
+        content = pn.Column(
+            *top, self._holder, self._caption, sizing_mode="stretch_both", scroll=True
+        )
+        super().__init__(title, content, self._refresh)
+
+    def _refresh(self) -> None:
+        key, make, caption = self._recipe()
+        if key != self._key:
+            self._key = key
+            self.worker.submit(lambda: setattr(self, "_made", (make(), caption)))
+        if (made := self._made) is not None and made is not self._shown:
+            self._shown = made
+            self._holder.objects = [
+                pn.pane.HoloViews(made[0], linked_axes=False, margin=(6, 0, 0, 6))
+            ]
+        if self.worker.problem is not None:
+            self._caption.object = error_box(in_words(self.worker.problem))
+        elif self._shown is not None:
+            self._caption.object = small(self._shown[1])

@@ -1,0 +1,157 @@
+"""The frame that every lab is shown in: controls on the left, one sentence, and tabs."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from html import escape
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+from ..plots.style import INK
+from .base import Lab
+from .panel_controls import WIDTH, PanelControl
+from .panes import download, error_box, html, small
+from .tabs import Tab
+
+_NOTEBOOK_HEIGHT = 640
+_PATIENCE = "Preparing the lab. The very first start also compiles the fast code, and takes longer."
+
+
+class LabView:
+    """One showing of a lab. Subclasses give the tabs and the sentence.
+
+    All drawing happens in `refresh`, on the event loop of the page or notebook that shows it.
+    """
+
+    def __init__(self, lab: Lab) -> None:
+        self.lab, self.workers = lab, [lab._worker]
+        document = pn.state.curdoc
+        self._document = document if document is not None and document.session_context else None
+        self._loop: asyncio.AbstractEventLoop | None = None
+        with suppress(RuntimeError):
+            self._loop = asyncio.get_running_loop()
+        self._due = False
+        self.after_refresh: list[Callable[[], None]] = []
+        self.controls = {name: PanelControl(lab, name) for name in (*lab._main, *lab._advanced)}
+        self._message = html(height=62, margin=(8, 10, 0, 10), styles={"overflow-y": "auto"})
+        self._progress = html(sizing_mode="fixed", width=190, height=44, margin=(10, 4, 0, 4))
+        cancel = pn.widgets.Button(label="Cancel", width=70, margin=(14, 10, 0, 4))
+        cancel.on_click(lambda event: self.cancel())
+        self._busy = pn.Row(self._progress, cancel, visible=False)
+        self._notes = html(height=20, styles={"overflow-y": "auto"})
+        self._code = html()
+        self._tabs = [*self._own_tabs(), self._code_tab()]
+        self._tab_bar = pn.Tabs(
+            *((tab.title, tab.content) for tab in self._tabs),
+            sizing_mode="stretch_both",
+            dynamic=True,
+            styles={"min-height": "0"},
+        )
+        self._tab_bar.param.watch(lambda event: self.schedule(), "active")
+        self.layout = self._frame()
+        self.refresh()
+        lab._listeners.append(self.schedule)
+        self.schedule()  # in case the work finished in between
+
+    def _own_tabs(self) -> list[Tab]:
+        raise NotImplementedError
+
+    def _sentence(self) -> str:
+        """What the current picture means, as HTML."""
+        raise NotImplementedError
+
+    def _main_controls(self) -> list[Any]:
+        return [self.controls[name].row for name in self.lab._main]
+
+    def schedule(self) -> None:
+        """Have `refresh` called soon, once for any number of requests. Safe from any thread."""
+        if self._due:
+            return
+        self._due = True
+        if self._document is not None:
+            self._document.add_next_tick_callback(self.refresh)
+        elif self._loop is not None and self._loop.is_running():
+            self._loop.call_soon_threadsafe(self.refresh)
+        else:
+            self.refresh()
+
+    def refresh(self) -> None:
+        """Bring everything that can be seen up to date."""
+        self._due = False
+        lab = self.lab
+        with set_curdoc(self._document), lab._lock:
+            for control in self.controls.values():
+                control.refresh()
+            self._show_status()
+            tab = self._tabs[self._tab_bar.active]
+            if lab._outcome is not None or tab is self._tabs[0]:
+                tab.refresh()
+            for follow_up in self.after_refresh:
+                follow_up()
+
+    def cancel(self) -> None:
+        """Stop all work for this view."""
+        for worker in self.workers:
+            worker.cancel()
+
+    def close(self) -> None:
+        """Let go of a page that is gone."""
+        self.lab._listeners.remove(self.schedule)
+        self._due = True
+        self.cancel()
+
+    def _show_status(self) -> None:
+        lab = self.lab
+        status = next((worker.status for worker in self.workers if worker.status), None)
+        if lab._outcome is None and lab._worker.busy:
+            status = status or ("Starting", 0.0)
+        if lab._error:
+            self._message.object = error_box(lab._error)
+        else:
+            sentence = _PATIENCE if lab._outcome is None else self._sentence()
+            self._message.object = f'<p class="sentence" role="status">{sentence}</p>'
+        if status is not None:
+            value = f' value="{status[1]:.2f}"' if status[1] else ""
+            self._progress.object = f"{small(status[0] + '…')}<progress{value}></progress>"
+        self._busy.visible = status is not None
+        notes = (*lab._remarks, *(lab._outcome.notes if lab._outcome else ()))
+        self._notes.param.update(
+            object=small(" ".join(notes)), height=20 if sum(map(len, notes)) < 130 else 38
+        )
+
+    def _code_tab(self) -> Tab:
+        def refresh() -> None:
+            self._code.object = f"<pre>{escape(self.lab._outcome.code)}</pre>"
+
+        name = f"{type(self.lab).__name__.lower()}_lab.py"
+        button = download("Download the script", name, lambda: self.lab._outcome.code)
+        return Tab(
+            "Code", pn.Column(button, self._code, sizing_mode="stretch_both", scroll=True), refresh
+        )
+
+    def _frame(self) -> pn.Row:
+        rows = [self.controls[name].row for name in self.lab._advanced]
+        advanced = pn.Card(
+            *rows,
+            title="Advanced",
+            collapsed=True,
+            margin=(8, 0, 8, 0),
+            width=WIDTH + 40,
+            styles={"box-shadow": "none", "outline": "none", "background": "transparent"},
+            stylesheets=[".card-title { font-size: 13px; } .card-header { box-shadow: none; }"],
+        )
+        side = pn.Column(
+            *self._main_controls(),
+            advanced,
+            width=WIDTH + 60,
+            sizing_mode="stretch_height",
+            styles={"background": "#f4f6f8", "overflow": "hidden auto", "padding": "8px 0 0 4px"},
+        )
+        top = pn.Row(self._message, self._busy, sizing_mode="stretch_width")
+        body = pn.Column(
+            top, self._tab_bar, self._notes, sizing_mode="stretch_both", styles={"min-width": "0"}
+        )
+        look = {"background": "white", "color": INK}
+        return pn.Row(side, body, sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT, styles=look)

@@ -1,0 +1,47 @@
+"""Draw any result with HoloViews, which is imported at the first drawing."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from ..core.progress import in_notebook
+
+__all__ = ["plot"]
+_DRAWINGS = ("fields", "margins", "dependence", "network")
+
+
+def plot(result: Any, **options: Any) -> Any:
+    """Draw a result as a HoloViews object, which shows in a notebook and saves with `hv.save`.
+
+    Parameters
+    ----------
+    result
+        A field, simulated fields, a record (its mean is drawn), a variogram, an extremogram, a
+        fit, a QQ diagnostic, a plan, a comparison or a boundary effect.
+    **options
+        `step` for a plan; `site` for a pooled tail; `process` for a boundary effect;
+        `max_distance` for a variogram; `stations` and `threshold` for simulated fields.
+
+    Examples
+    --------
+    >>> import extremes_lab as xl
+    >>> type(xl.plot(xl.dependence.Power(scale=2.5, alpha=1.5))).__name__
+    'Curve'
+    """
+    from .registry import draw
+
+    for module in _DRAWINGS:
+        import_module(f".{module}", __name__)
+    prepare_notebook()
+    return draw(result, **options)
+
+
+@cache
+def prepare_notebook() -> None:
+    """Send Bokeh and Panel to the notebook's page from here, so that it needs no network."""
+    if in_notebook():
+        import holoviews as hv
+        import panel as pn
+
+        pn.config.inline = True  # type: ignore[misc]
+        hv.extension("bokeh", inline=True, logo=False)
