@@ -8,6 +8,7 @@ import xarray as xr
 
 from .errors import InputError
 
+Pair = tuple[np.ndarray, np.ndarray]
 EARTH_RADIUS_KM = 6371.0088
 
 
@@ -39,9 +40,7 @@ def local_crs(lon: np.ndarray, lat: np.ndarray, *, rectangular: bool) -> str:
     return f"+proj=aeqd +ellps=WGS84 {centre}"
 
 
-def project(
-    crs: str, first: np.ndarray, second: np.ndarray, *, inverse: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+def project(crs: str, first: np.ndarray, second: np.ndarray, *, inverse: bool = False) -> Pair:
     """Longitude and latitude to x and y in km, or back."""
     from pyproj import Proj
 
@@ -60,7 +59,7 @@ def is_located(data: xr.DataArray) -> bool:
     return crs_of(data) is not None or {"lon", "lat"} <= set(data.coords)
 
 
-def to_plane(like: xr.DataArray, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def to_plane(like: xr.DataArray, lon: np.ndarray, lat: np.ndarray) -> Pair:
     """Place longitudes and latitudes in the x and y of the normalised array `like`."""
     if (crs := crs_of(like)) is not None:
         return project(crs, lon, lat)
@@ -70,17 +69,32 @@ def to_plane(like: xr.DataArray, lon: np.ndarray, lat: np.ndarray) -> tuple[np.n
             "Give the positions as x and y in km, or add lon and lat coordinates to the data."
         )
     # The projection is unnamed, but the data shows where its own sites went.
+    crs, local, plane = _known_positions(like)
+    return _transfer(local, plane, project(crs, lon, lat))
+
+
+def to_degrees(like: xr.DataArray, x: np.ndarray, y: np.ndarray) -> Pair:
+    """The inverse of `to_plane`."""
+    if (crs := crs_of(like)) is None:
+        crs, local, plane = _known_positions(like)
+        x, y = _transfer(plane, local, (x, y))
+    return project(crs, x, y, inverse=True)
+
+
+def _known_positions(like: xr.DataArray) -> tuple[str, Pair, Pair]:
+    """A local projection, and the data's sites in it and in the data's own plane."""
     known = xr.broadcast(like["lon"], like["lat"], like["x"], like["y"])
-    known_lon, known_lat, x, y = (a.transpose(*known[0].dims).values.ravel() for a in known)
-    crs = local_crs(known_lon, known_lat, rectangular=False)
-    return _transfer(project(crs, known_lon, known_lat), (x, y), project(crs, lon, lat))
+    lon, lat, x, y = (a.transpose(*known[0].dims).values.ravel() for a in known)
+    found = np.isfinite(lon + lat)
+    crs = local_crs(lon[found], lat[found], rectangular=False)
+    return crs, project(crs, lon[found], lat[found]), (x[found], y[found])
 
 
 def _transfer(
-    source: tuple[np.ndarray, np.ndarray],
-    target: tuple[np.ndarray, np.ndarray],
-    query: tuple[np.ndarray, np.ndarray],
-) -> tuple[np.ndarray, np.ndarray]:
+    source: Pair,
+    target: Pair,
+    query: Pair,
+) -> Pair:
     """Carry `query` from one plane to another by a polynomial through points known in both."""
     size = max(np.ptp(source[0]), np.ptp(source[1]), 1e-9)
     degree = 3 if source[0].size >= 100 else 1

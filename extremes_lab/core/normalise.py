@@ -5,7 +5,7 @@ ascending axes and planar `x` and `y` in km. What had to be assumed or changed i
 ``attrs["notes"]``, one note a line. The input is never modified, and values are not loaded.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .errors import InputError
 from .timesteps import tidy_time
 
 _WORTH_NOTING = 0.02
+_FRAME_ATTRS = ("crs", "true_at_rlat")  # on x and y: how the plane was made
 
 
 def normalise(data: Any, name: str = "data", *, like: xr.DataArray | None = None) -> xr.DataArray:
@@ -140,7 +141,9 @@ def _in_plane(
         data = data.drop_vars(["lon", "lat"], errors="ignore").rename({x: "lon", y: "lat"})
         planar = False
     if planar:
-        data = _from_planar(data, x, y, notes)
+        data = _from_planar(
+            _with_y(data, x, name, like) if y is None else data, x, y or "y", like, notes
+        )
     elif {"lon", "lat"} <= set(data.coords):
         data = _from_degrees(data, like, notes)
     else:
@@ -151,17 +154,30 @@ def _in_plane(
     return _ascending(_moved_to(data, like), name)
 
 
-def _from_planar(data: xr.DataArray, x: Hashable, y: Hashable, notes: list[str]) -> xr.DataArray:
-    if y is None:  # a line
-        data, y = data.assign_coords(y=(data[x].dims, np.zeros(data[x].shape))), "y"
+def _with_y(data: xr.DataArray, x: Hashable, name: str, like: xr.DataArray | None) -> xr.DataArray:
+    """Positions with only an x lie on the line y = 0, which suits no two-dimensional domain."""
+    if like is not None and like["y"].values.any():
+        raise InputError(
+            f"{name} has only x, but the domain has two dimensions. Give x and y, as in [(3, 7)] "
+            "for one position."
+        )
+    return data.assign_coords(y=(data[x].dims, np.zeros(data[x].shape)))
+
+
+def _from_planar(
+    data: xr.DataArray, x: Hashable, y: Hashable, like: xr.DataArray | None, notes: list[str]
+) -> xr.DataArray:
+    frame = {key: value for key, value in data[x].attrs.items() if key in _FRAME_ATTRS}
     if axes.is_angular(data[x]):
         per_degree = np.radians(geography.EARTH_RADIUS_KM)
         lon, lat = geography.unwrap(axes.numeric(data[x])), axes.numeric(data[y])
-        km = lon * per_degree * np.cos(np.radians(lat.mean())), lat * per_degree
+        shared = {} if like is None else like["x"].attrs
+        frame = {"true_at_rlat": shared.get("true_at_rlat", float(lat.mean()))}
+        km = lon * per_degree * np.cos(np.radians(frame["true_at_rlat"])), lat * per_degree
         notes.append("x and y follow the axes of the rotated-pole grid, and so do directions.")
     else:
         km = axes.in_km(data[x], data[y], notes)
-    return _placed(data, (data[x].dims, data[y].dims), km, data[x].attrs.get("crs"), (x, y))
+    return _placed(data, (data[x].dims, data[y].dims), km, frame, (x, y))
 
 
 def _from_degrees(data: xr.DataArray, like: xr.DataArray | None, notes: list[str]) -> xr.DataArray:
@@ -183,18 +199,18 @@ def _from_degrees(data: xr.DataArray, like: xr.DataArray | None, notes: list[str
     else:
         km = geography.project(crs, lon, lat)
     notes.append("Longitude and latitude were projected to local km.")
-    return _placed(data, dims, km, crs, ())
+    return _placed(data, dims, km, {"crs": crs}, ())
 
 
 def _placed(
     data: xr.DataArray,
     dims: tuple[tuple[Hashable, ...], tuple[Hashable, ...]],
     km: tuple[np.ndarray, np.ndarray],
-    crs: str | None,
+    frame: Mapping[str, Any],
     replaced: tuple[Hashable, ...],
 ) -> xr.DataArray:
     """Attach positions that run along `dims`, and give those dimensions their standard names."""
-    attrs = {"units": "km"} | ({"crs": crs} if crs else {})
+    attrs = {**frame, "units": "km"}
     data = data.drop_vars([*replaced, "x", "y"], errors="ignore")
     data = data.assign_coords(_x=(dims[0], km[0], attrs), _y=(dims[1], km[1], attrs))
     spanned = list(dict.fromkeys((*dims[1], *dims[0])))
@@ -233,7 +249,7 @@ def _moved_to(data: xr.DataArray, like: xr.DataArray | None) -> xr.DataArray:
     if x.ndim == 2 and np.allclose(x, x[:1], atol=1e-6) and np.allclose(y, y[:, :1], atol=1e-6):
         attrs = like["x"].attrs
         return data.assign_coords(x=("x", x[0], attrs), y=("y", y[:, 0], attrs))
-    return _placed(data, (dims, dims), (x, y), geography.crs_of(like), ())
+    return _placed(data, (dims, dims), (x, y), like["x"].attrs, ())
 
 
 def _ascending(data: xr.DataArray, name: str) -> xr.DataArray:

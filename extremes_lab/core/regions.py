@@ -1,20 +1,22 @@
 """Regions, such as a basin, given as a mask or a polygon."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 
 from .errors import InputError
 from .normalise import normalise_field
-from .sites import Sites, cell_edges, values_at
+from .sites import Sites, as_points, cell_edges, is_mask_field, values_at, warn_if_degrees
 
 
 def is_mask(region: Any) -> bool:
     """Whether `region` says yes or no site by site, and is not a list of positions."""
     if isinstance(region, xr.DataArray):
-        return region.dtype == bool
+        return is_mask_field(region)
     try:
         return np.asarray(region).dtype == bool
     except ValueError:
@@ -22,8 +24,8 @@ def is_mask(region: Any) -> bool:
 
 
 def is_geometry(region: Any) -> bool:
-    """Whether `region` is a shapely geometry, or offers itself as one."""
-    return hasattr(region, "__geo_interface__")
+    """Whether `region` is a shapely area, or offers itself as one."""
+    return hasattr(region, "__geo_interface__") and not hasattr(region, "x")
 
 
 def inside(region: Any, sites: Sites, name: str) -> np.ndarray:
@@ -35,19 +37,19 @@ def inside(region: Any, sites: Sites, name: str) -> np.ndarray:
             raise InputError(f"{name} must be a mask of True and False, such as field > 0.")
         return values_at(field.astype(float), points) == 1
     if is_mask(region):
-        if np.shape(region) not in (sites.mask.shape, (len(points),)):
-            raise InputError(
-                f"The mask {name} has shape {np.shape(region)}, but the sites have "
-                f"{sites.mask.shape}. Give one entry a site, or a DataArray with coordinates."
-            )
-        return np.ravel(region).copy()
-    return shapely.intersects_xy(as_polygon(region, name), *points.T)
+        return sites.arrange(np.asarray(region), name, fill=False)
+    if isinstance(region, pd.DataFrame | Mapping):
+        region = as_points(region, name, like=sites.mask)
+        return shapely.intersects_xy(as_polygon(region, name), *points.T)
+    polygon = as_polygon(region, name)
+    warn_if_degrees(shapely.get_coordinates(polygon), sites.mask, name)
+    return shapely.intersects_xy(polygon, *points.T)
 
 
 def as_polygon(region: Any, name: str) -> shapely.Geometry:
     """A valid polygon from a geometry or from its corners, in km."""
     if is_geometry(region):
-        polygon = shapely.geometry.shape(region)
+        polygon = _union(region.__geo_interface__)
     else:
         try:
             corners = np.asarray(region, dtype=float)
@@ -64,6 +66,11 @@ def as_polygon(region: Any, name: str) -> shapely.Geometry:
     if polygon.area == 0:
         raise InputError(f"The {name} is empty: its outline encloses no area.")
     return polygon
+
+
+def _union(geojson: Mapping[str, Any]) -> shapely.Geometry:
+    parts = [shapely.geometry.shape(part) for part in geojson.get("features", [geojson])]
+    return shapely.union_all(shapely.make_valid(parts, method="structure", keep_collapsed=False))
 
 
 def outline(sites: Sites) -> shapely.Geometry:

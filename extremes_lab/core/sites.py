@@ -1,5 +1,6 @@
 """Sites: where values are wanted, and how to put values back on a map."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
+from .axes import find
 from .errors import InputError
 from .normalise import layout_of, normalise_field
 
@@ -17,9 +19,14 @@ SAME_SPOT_KM = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The True entries of a normalised boolean field, on a grid or scattered."""
+    """The True entries of a normalised boolean field, on a grid or scattered.
+
+    `given` is shaped like the user's own array, before any axis was turned or sorted, and holds
+    each entry's index into `all_points`.
+    """
 
     mask: xr.DataArray
+    given: np.ndarray | None = None
 
     @property
     def on_grid(self) -> bool:
@@ -48,7 +55,24 @@ class Sites:
 
     def only(self, chosen: np.ndarray) -> "Sites":
         """Another choice among `all_points`."""
-        return Sites(self.mask.copy(data=chosen.reshape(self.mask.shape)))
+        return Sites(self.mask.copy(data=chosen.reshape(self.mask.shape)), self.given)
+
+    def arrange(self, values: np.ndarray, name: str, fill: Any) -> np.ndarray:
+        """A bare array in the user's order, for all entries or the chosen ones, over `all_points`."""
+        given = (
+            np.arange(self.mask.size).reshape(self.mask.shape) if self.given is None else self.given
+        )
+        order = given.ravel()
+        if values.shape not in (given.shape, order.shape):
+            order = order[self.chosen[order]]
+            if values.shape != order.shape:
+                raise InputError(
+                    f"{name} has shape {values.shape}, but there are {len(self):,} sites, in shape "
+                    f"{given.shape}. Give one value a site, or a DataArray with coordinates."
+                )
+        arranged = np.full(self.mask.size, fill, values.dtype)
+        arranged[order] = values.ravel()
+        return arranged
 
     def bounds(self) -> np.ndarray:
         """The layout's lower left and upper right corners, half a spacing beyond its sites."""
@@ -83,23 +107,50 @@ class Sites:
         return xr.DataArray(values, self.mask.coords, (*leading, *self.mask.dims))
 
 
+def sites_of(data: xr.DataArray) -> Sites:
+    """All cells or sites of a normalised array, whatever its values."""
+    return Sites(layout_of(data, "data"))
+
+
 def as_sites(sites: Any, name: str = "sites", *, like: xr.DataArray | None = None) -> Sites:
-    """Read anything with x and y, a boolean mask, or an array of shape (n,) or (n, 2) in km."""
+    """Read anything with x and y, a mask, or an array of shape (n,) or (n, 2) in km."""
     if isinstance(sites, Sites):
         return sites
-    if isinstance(sites, xr.DataArray) and sites.dtype == bool:
-        mask = normalise_field(sites, name, like=like)
-        return Sites(layout_of(mask, name).copy(data=mask.values))
     if isinstance(sites, xr.Dataset):
         sites = _positions_of(sites)
     elif isinstance(sites, pd.DataFrame | Mapping):
-        table = pd.DataFrame(sites)
-        sites = _positions_of(xr.Dataset({str(k): ("site", table[k].to_numpy()) for k in table}))
+        sites = _positions_from_table(sites, name)
     elif not isinstance(sites, xr.DataArray):
         sites = _positions_from_array(sites, name)
     if sites.size == 0:
         raise InputError(f"{name} is empty. Give at least one position.")
-    return Sites(layout_of(sites, name, like=like))
+    numbered = sites.assign_coords(
+        {f"_given_{d}": (d, np.arange(n)) for d, n in sites.sizes.items()}
+    )
+    layout = layout_of(numbered, name, like=like)
+    given = [layout[f"_given_{d}"] for d in sites.dims if f"_given_{d}" in layout.coords]
+    layout = layout.drop_vars([index.name for index in given])
+    if is_mask_field(sites):
+        layout = layout.copy(data=normalise_field(sites, name, like=like).values == 1)
+    if not given:
+        return Sites(layout)
+    shape = tuple(int(index.max()) + 1 for index in given)
+    indices = [index.variable.set_dims(dict(layout.sizes)).values.ravel() for index in given]
+    return Sites(layout, np.argsort(np.ravel_multi_index(indices, shape)).reshape(shape))
+
+
+def is_mask_field(field: Any) -> bool:
+    """Whether this is a boolean array, or a map of ones among zeros or NaN, as files store masks."""
+    if not isinstance(field, xr.DataArray) or field.dtype == bool:
+        return isinstance(field, xr.DataArray)
+    if (
+        field.ndim > 2
+        or field.dtype.kind not in "iuf"
+        or "sample" in field.dims
+        or find(field, "time")
+    ):
+        return False
+    return bool((field == 1).any() and field.fillna(0).isin((0, 1)).all())
 
 
 def as_points(sites: Any, name: str, *, like: xr.DataArray | None = None) -> np.ndarray:
@@ -107,7 +158,30 @@ def as_points(sites: Any, name: str, *, like: xr.DataArray | None = None) -> np.
     listed = isinstance(sites, list | tuple) and not sites
     if sites is None or listed or getattr(sites, "size", None) == 0:
         return np.empty((0, 2))
-    return as_sites(sites, name, like=like).points
+    points = as_sites(sites, name, like=like).points
+    if like is not None and isinstance(sites, list | tuple | np.ndarray):
+        warn_if_degrees(points, like, name)
+    return points
+
+
+def warn_if_degrees(points: np.ndarray, like: xr.DataArray, name: str) -> None:
+    """Bare numbers are km. Say so if they would also fit the data's longitudes and latitudes."""
+    if {"lon", "lat"} <= set(like.coords) and all(
+        like[axis].min() <= values.min() and values.max() <= like[axis].max()
+        for axis, values in zip(("lon", "lat"), points.T, strict=True)
+    ):
+        warnings.warn(
+            f"{name} was read as x and y in km, but looks like degrees. For degrees, pass "
+            "{'lon': [...], 'lat': [...]}.",
+            stacklevel=5,
+        )
+
+
+def _positions_from_table(table: Any, name: str) -> xr.DataArray:
+    columns = {str(key): np.atleast_1d(table[key]) for key in table}
+    if len({column.shape for column in columns.values()}) != 1:
+        raise InputError(f"{name} must have columns x and y, or lon and lat, of one length.")
+    return _positions_of(xr.Dataset({key: ("site", column) for key, column in columns.items()}))
 
 
 def _positions_of(dataset: xr.Dataset) -> xr.DataArray:
@@ -130,14 +204,14 @@ def _positions_from_array(sites: Any, name: str) -> xr.DataArray:
             f"{name} must have x and y coordinates, be a boolean DataArray, or be an array of "
             "shape (n,) or (n, 2) in km."
         )
-    x, y = points.T if points.shape[1:] == (2,) else (points.ravel(), np.zeros(len(points)))
-    km = {"units": "km"}
-    return xr.DataArray(np.zeros(x.size), {"x": ("site", x, km), "y": ("site", y, km)}, "site")
+    columns = np.atleast_2d(points.T)
+    coords = {k: ("site", v, {"units": "km"}) for k, v in zip("xy", columns, strict=False)}
+    return xr.DataArray(np.zeros(len(points)), coords, "site")
 
 
 def values_at(field: xr.DataArray, points: np.ndarray) -> np.ndarray:
     """A normalised array at the cell or site nearest each point; NaN beyond its extent."""
-    layout = as_sites(layout_of(field, "field"))
+    layout = sites_of(field)
     flat = field.values.reshape(*field.shape[: field.ndim - layout.mask.ndim], -1)
     return np.where(layout.covers(points), flat[..., layout.nearest(points)], np.nan)
 

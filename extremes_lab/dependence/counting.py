@@ -1,7 +1,8 @@
 """Count joint exceedances for every lag between sites.
 
 Each function returns columns `dx`, `dy`, `joint` and `trials`, one row a lag and its opposite.
-A trial is an exceedance at one end of the lag while the other end was observed.
+A trial is an exceedance at one end of the lag while the other end was observed. A site whose
+level is NaN takes no part.
 """
 
 import numpy as np
@@ -32,7 +33,7 @@ def count_on_grid(
     def of_block(times: slice) -> np.ndarray:
         above = cube[times] > levels
         active = above.any(axis=(1, 2))
-        exceeded, observed = spectrum(above[active]), ~np.isnan(cube[times][active])
+        exceeded, observed = spectrum(above[active]), ~np.isnan(cube[times][active] + levels)
         # Gaps are mostly the same from frame to frame, and then one transform serves all.
         seen = spectrum(observed[:1] if (observed == observed[:1]).all() else observed)
         joint = (exceeded.real**2 + exceeded.imag**2).sum(axis=0)
@@ -61,7 +62,10 @@ def count_at_sites(
     active = above.any(axis=1)
     # Sums of ones are exact in float32 up to 2**24.
     kind = "float32" if active.sum() < 2**24 else "float64"
-    exceeded, observed = above[active].astype(kind), (~np.isnan(table[active])).astype(kind)
+    exceeded, observed = (
+        above[active].astype(kind),
+        (~np.isnan(table[active] + levels)).astype(kind),
+    )
 
     def of_block(rows: slice) -> np.ndarray:
         return np.stack([exceeded[:, rows].T @ exceeded, exceeded[:, rows].T @ observed])

@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.normalise import normalise, notes_of
 from ..core.records import as_table, no_exceedances, ratio, site_quantiles
 from ..core.results import Result
-from ..core.sites import SAME_SPOT_KM, as_sites
+from ..core.sites import SAME_SPOT_KM, sites_of
 from .counting import count_at_sites, count_on_grid
 
 _FEW_SITES = 100
@@ -81,7 +81,7 @@ def extremogram(
     """
     data = normalise(data)
     n_classes = checks.count("n_classes", n_classes)
-    table, points = as_table(data), as_sites(data).points
+    table, points = as_table(data), sites_of(data).points
     levels = site_quantiles(table, quantile)
     per_site = (table > levels).sum(axis=0)
     if not per_site.any():
@@ -92,6 +92,8 @@ def extremogram(
     else:
         max_distance = checks.number("max_distance", max_distance, above=0)
 
+    notes = [*notes_of(data), *_site_notes(levels, per_site)]
+    levels = np.where(per_site > 0, levels, np.nan)
     steps = _grid_steps(data)
     if steps is None:
         lags = count_at_sites(table, levels, points, max_distance)
@@ -99,7 +101,8 @@ def extremogram(
         cube = table.reshape(data.shape)
         lags = count_on_grid(cube, levels.reshape(data.shape[1:]), steps, max_distance)
     distance = np.hypot(lags["dx"], lags["dy"])
-    notes = [*notes_of(data), *_site_notes(levels, per_site, distance)]
+    if twins := (distance <= SAME_SPOT_KM).sum():
+        notes.append(f"{twins:,} pairs of sites stand at one spot and were left out.")
     lags, distance = (
         part[distance > SAME_SPOT_KM].reset_index(drop=True) for part in (lags, distance)
     )
@@ -125,12 +128,11 @@ def _grid_steps(data: xr.DataArray) -> tuple[float, float] | None:
     return None if dy is None or dx is None else (dy, dx)
 
 
-def _site_notes(levels: np.ndarray, per_site: np.ndarray, distance: pd.Series) -> list[str]:
+def _site_notes(levels: np.ndarray, per_site: np.ndarray) -> list[str]:
     troubles = {
         "sites have no data and were left out.": np.isnan(levels),
-        "sites never exceed their quantile.": ~np.isnan(levels) & (per_site == 0),
+        "sites never exceed their quantile and were left out.": ~np.isnan(levels) & (per_site == 0),
         "sites have a quantile of 0, so any rain there counts as extreme.": levels == 0,
-        "pairs of sites stand at one spot and were left out.": distance <= SAME_SPOT_KM,
     }
     return [f"{found.sum():,} {text}" for text, found in troubles.items() if found.any()]
 

@@ -67,16 +67,14 @@ class Worker:
             with self._lock:
                 work, self._next = self._next, None
                 if work is None:
-                    self.status = None
                     self._idle.set()
-                    break
+                    return
                 self._monitor, self._started = Monitor(self._report), time.monotonic()
             problem = self._attempt(work)
             if self._next is None or problem is None:  # an outdated request's failure is no news
                 self.problem = problem
-            if self._next is not None:
-                self._notify()
-        self._notify()
+            self.status = None
+            self._notify()
 
     def _attempt(self, work: Callable[[], None]) -> Exception | None:
         try:

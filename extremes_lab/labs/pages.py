@@ -30,14 +30,8 @@ def _markup(content: str) -> pn.pane.HTML:
     return pn.pane.HTML(content, stylesheets=[_CSS], sizing_mode="stretch_width", margin=0)
 
 
-def _set_title(title: str) -> None:
-    if pn.state.curdoc is not None:
-        pn.state.curdoc.title = title
-
-
 def home_page() -> pn.viewable.Viewable:
     """Each lab's question, as a link."""
-    _set_title("Extremes Lab")
     cards = "".join(
         f'<a class="lab" href="{route}"><h3>{escape(lab._question)}</h3>{escape(lab._pitch)}</a>'
         for route, lab in LABS.items()
@@ -64,7 +58,6 @@ def lab_page(route: str) -> pn.viewable.Viewable:
 
     view.after_refresh.append(write_address)
     pn.state.on_session_destroyed(lambda context: view.close())
-    _set_title(f"{lab._question} · Extremes Lab")
     view.layout.param.update(height=None, min_height=560, sizing_mode="stretch_both")
     header = f'<header><a href="./">‹ Extremes Lab</a><h1>{escape(lab._question)}</h1></header>'
     return pn.Column(_markup(header), view.layout, sizing_mode="stretch_both")

@@ -11,9 +11,15 @@ from .pages import LABS, home_page, lab_page
 def serve(address: str, port: int, origins: list[str], binding: AbstractContextManager) -> None:
     """Serve until interrupted. Only pages from `origins` may connect; `binding` frees the port."""
     pages = {"/": home_page} | {f"/{route}": _page_of(route) for route in LABS}
-    quiet = {"show": False, "start": False, "verbose": False}
+    titles = {f"/{route}": f"{lab._question} · Extremes Lab" for route, lab in LABS.items()}
+    options = {
+        "title": {"/": "Extremes Lab"} | titles,
+        "show": False,
+        "start": False,
+        "verbose": False,
+    }
     with binding:
-        server = pn.serve(pages, port=port, address=address, websocket_origin=origins, **quiet)
+        server = pn.serve(pages, port=port, address=address, websocket_origin=origins, **options)
     server.start()
     server.io_loop.start()
 

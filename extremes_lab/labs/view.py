@@ -105,7 +105,7 @@ class LabView:
     def _show_status(self) -> None:
         lab = self.lab
         status = next((worker.status for worker in self.workers if worker.status), None)
-        if lab._outcome is None and lab._worker.busy:
+        if lab._outcome is None and not lab._error:
             status = status or ("Starting", 0.0)
         if lab._error:
             self._message.object = error_box(lab._error)

@@ -12,12 +12,13 @@ from ..core.errors import InputError
 from ..core.normalise import normalise, notes_of
 from ..core.records import as_table, no_exceedances, site_means, site_quantiles, units_of
 from ..core.results import Result, flag_fit
-from ..core.sites import as_sites
+from ..core.sites import sites_of
 from . import pareto, surface
 from .qq import QQ, qq_points
 
 _FEWEST_EXCEEDANCES = 10
 _FEWEST_BLOCKS = 5
+_FEWEST_AT_A_SITE = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +132,7 @@ def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = Non
     """
     data = normalise(data)
     quantile = checks.number("quantile", quantile, above=0, below=1)
-    table, sites = as_table(data), as_sites(data)
+    table, sites = as_table(data), sites_of(data)
     levels = site_quantiles(table, quantile)
     if not (np.fmax.reduce(table, axis=0) > levels).any():
         raise no_exceedances("the record", quantile)
@@ -140,7 +141,9 @@ def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = Non
     fields = surface.as_covariates(covariates, like=data)
     surface.require_covered(fields, sites.points[~np.isnan(levels)])
     design = surface.design_matrix(fields, sites.points)
-    used = np.isfinite(design).all(axis=1) & ~np.isnan(levels)
+    lengths = (~np.isnan(table)).sum(axis=0)
+    too_short = (lengths * (1 - quantile) < _FEWEST_AT_A_SITE) & (lengths < np.median(lengths) / 2)
+    used = np.isfinite(design).all(axis=1) & ~np.isnan(levels) & ~too_short
     coefficients = surface.fit_surface(design[used], levels[used], sites.points[used], list(fields))
 
     slopes = coefficients["estimate"].to_numpy()
@@ -158,7 +161,7 @@ def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = Non
     boundary = ("shape",) if estimate.on_boundary else ()
     notes = [*notes_of(data), *flag_fit("The tail fit", estimate.converged, boundary)]
     if not used.all():
-        notes.append(f"{(~used).sum():,} sites without data or covariates were left out.")
+        notes.append(f"{(~used).sum():,} sites with too little data or no covariate were left out.")
     if dry := int((levels[used] == 0).sum()):
         notes.append(
             f"At {dry:,} sites the quantile is 0, so any rain counts as extreme. Raise it."
@@ -168,10 +171,11 @@ def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = Non
             "Some standard errors are missing: too few sites or storms, or a shape ≤ −0.5."
         )
 
-    domain = as_sites(next(iter(fields.values())).astype(float)) if fields else sites
-    units = units_of(data)
+    domain = sites_of(next(iter(fields.values()))) if fields else sites
+    units, location = units_of(data), surface.surface_on(domain, fields, slopes)
+    notes += surface.flag_extrapolation(location, levels[used])
     return PooledTail(
-        location=surface.surface_on(domain, fields, slopes).assign_attrs(units=units),
+        location=location.assign_attrs(units=units),
         estimates=pd.concat([coefficients, tail]),
         site_quantiles=sites.wrap(np.where(used, levels, np.nan)).assign_attrs(units=units),
         exceedances=pd.DataFrame({"site": site, "excess": excess}),

@@ -1,5 +1,6 @@
 """A threshold surface, linear in covariates."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.errors import InputError
+from ..core.errors import FitWarning, InputError
 from ..core.normalise import normalise_field
-from ..core.sites import Sites, as_sites, spot, values_at
+from ..core.sites import Sites, sites_of, spot, values_at
 
 _MANY_SITES = 200
 _TILES_A_SIDE = 5
@@ -38,7 +39,7 @@ def design_matrix(covariates: Mapping[str, xr.DataArray], points: np.ndarray) ->
 def require_covered(covariates: Mapping[str, xr.DataArray], points: np.ndarray) -> None:
     """Refuse stations for which a covariate would have to be made up."""
     for name, field in covariates.items():
-        if (outside := ~as_sites(field).covers(points)).any():
+        if (outside := ~sites_of(field).covers(points)).any():
             raise InputError(
                 f"The station at {spot(points[outside][0])} lies outside the domain of the "
                 f"covariate {name!r}. Drop it, or check that both use the same coordinates."
@@ -83,6 +84,21 @@ def surface_on(
 ) -> xr.DataArray:
     """The fitted surface as a field."""
     return sites.wrap(design_matrix(covariates, sites.points) @ coefficients)
+
+
+def flag_extrapolation(location: xr.DataArray, levels: np.ndarray) -> list[str]:
+    """Warn if the surface strays far from every quantile it was fitted to."""
+    low, high = float(location.min()), float(location.max())
+    leeway = max(np.ptp(levels), np.abs(levels).max())
+    lowest = 0 if levels.min() > 0 else levels.min() - leeway
+    if lowest <= low and high <= levels.max() + leeway:
+        return []
+    note = (
+        f"The threshold surface runs from {low:.4g} to {high:.4g}, far beyond the sites' quantiles "
+        f"({levels.min():.4g} to {levels.max():.4g}). Use more gauges, or covariates={{}}."
+    )
+    warnings.warn(note, FitWarning, stacklevel=3)
+    return [note]
 
 
 def clustered_covariance(influence: np.ndarray, cluster: np.ndarray) -> np.ndarray:

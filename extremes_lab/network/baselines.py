@@ -14,14 +14,11 @@ from ..core.normalise import normalise
 from ..core.records import as_table, units_of
 from ..core.results import Result
 from ..core.seeds import stream
-from ..core.sites import as_sites, spot
+from ..core.sites import SAME_SPOT_KM, sites_of, spot, typical_spacing
 from .plan import Plan
 from .simulation import BASELINES, JUDGING, Simulator
 from .space_filling import coverage_designs
 
-_NEVER_OBSERVED = (
-    "The basin never reaches the threshold in the record, so there is no observed score."
-)
 # The detection of the first 0, 1, 2, … of some stations.
 Scorer = Callable[[list[int]], np.ndarray]
 
@@ -105,9 +102,10 @@ def compare(plan: Plan, observed: Any = None, *, n_random: int = 100) -> Compari
         }
         return pd.DataFrame(columns, plan.steps.index)
 
+    notes: list[str] = []
     on_record, n_observed = None, 0
     if observed is not None:
-        score, n_observed = _record_scorer(plan, observed)
+        score, n_observed = _record_scorer(plan, observed, notes)
         on_record = table(score) if n_observed else None
     settings = plan.threshold, plan.risk, plan.n_events, plan.seed
     events = plan._fresh or Simulator(problem, *settings).draw(JUDGING)
@@ -116,25 +114,38 @@ def compare(plan: Plan, observed: Any = None, *, n_random: int = 100) -> Compari
         model=table(lambda order: events.rates(order)["detection"]),
         observed=on_record,
         n_observed=n_observed,
-        space_filling=pd.DataFrame(points[spread[-1]], columns=["x", "y"]),
-        notes=() if n_observed or observed is None else (_NEVER_OBSERVED,),
+        space_filling=problem.positions(spread[-1]),
+        notes=tuple(notes),
     )
 
 
-def _record_scorer(plan: Plan, observed: Any) -> tuple[Scorer, int]:
+def _record_scorer(plan: Plan, observed: Any, notes: list[str]) -> tuple[Scorer, int]:
     """Score on the time steps at which the basin was extreme. Gaps are left out of every risk."""
     problem = plan._problem
     record = normalise(observed, "observed", like=problem.simulated.mask)
     units = units_of(record), getattr(plan.process, "units", "")
     if all(units) and units[0] != units[1]:
         raise InputError(f"observed is in {units[0]}, but the threshold in {units[1]}. Convert it.")
-    cells = as_sites(record)
-    if (outside := ~cells.covers(problem.points)).any():
+    cells = sites_of(record)
+    nearest, outside = cells.nearest(problem.points), ~cells.covers(problem.points)
+    if not cells.on_grid:  # a gauge speaks for its own spot, not for the gap to the next one
+        distance = np.hypot(*(cells.all_points[nearest] - problem.points).T)
+        outside = distance > typical_spacing(problem.points) / 2 + SAME_SPOT_KM
+    if outside.any():
         raise InputError(f"observed does not cover the site at {spot(problem.points[outside][0])}.")
-    table = as_table(record, "observed", columns=cells.nearest(problem.points))
+    table = as_table(record, "observed", columns=nearest)
     in_basin = table[:, problem.basin]
     extreme = _alarms(in_basin.T - plan.threshold, plan.risk, running=False)
     excess = np.ascontiguousarray(table[extreme].T) - plan.threshold
+
+    if not extreme.any():
+        notes.append(
+            "The basin never reaches the threshold in the record: there is no observed score."
+        )
+    elif gaps := np.isnan(excess).mean():
+        notes.append(
+            f"{gaps:.1%} of the record is missing during extremes, and a gap raises no alarm."
+        )
 
     def score(order: list[int]) -> np.ndarray:
         return np.concatenate([[0], _alarms(excess[order], plan.risk, running=True).mean(axis=1)])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.normalise import normalise
 from ..core.records import as_table, site_means, units_of
-from ..core.sites import as_sites
+from ..core.sites import sites_of
 from ..dependence import Bridging, ExtremogramFit, Variogram, extremogram, fit_extremogram
 from ..margins import PooledTail, fit_pooled_tail
 from ..processes import Pareto
@@ -76,7 +76,7 @@ def fit(
     """
     radar = normalise(radar, "radar")
     measured = radar if gauges is None else normalise(gauges, "gauges", like=radar)
-    table, cells = as_table(radar, "radar"), as_sites(radar)
+    table, cells = as_table(radar, "radar"), sites_of(radar)
     empirical = extremogram(radar, quantile, max_distance=max_distance)
     if covariates is None:
         covariates = {"mean": cells.wrap(site_means(table))}

@@ -29,7 +29,7 @@ class Plan(Result):
     steps : DataFrame
         One row for each number of new stations, from 0. All scores come from fresh events.
 
-        - `x`, `y`: the station added.
+        - `x`, `y`: the station added; also `lon` and `lat`, if the sites have them.
         - `detection`: the share of the basin's extremes that the network flags (the hit rate).
         - `error`: its Monte Carlo standard error.
         - `false_alarm`: the share of the network's alarms with no extreme in the basin.
@@ -152,7 +152,7 @@ def design(
     return Plan(
         steps=steps,
         gain=gain.rename("gain"),
-        existing=pd.DataFrame(problem.points[problem.stations], columns=["x", "y"]),
+        existing=problem.positions(problem.stations),
         basin=problem.on_map(problem.basin, fill=False),
         candidates=problem.on_map(problem.candidates, fill=False),
         threshold=simulator.threshold,
@@ -178,14 +178,14 @@ def _choose(
 
 def _judge(problem: Problem, events: Events, chosen: list[int]) -> pd.DataFrame:
     rates = events.rates(problem.stations + chosen)
-    x, y = np.vstack([[np.nan, np.nan], problem.points[chosen]]).T
     columns = {name: values[len(problem.stations) :] for name, values in rates.items()}
     if isinstance(events, MaxEvents):
         del columns["mismatch"]
         bounds = events.upper_bounds(problem.stations, chosen, problem.candidates)
         reached = np.isclose(bounds, columns["detection"], rtol=1e-5)  # but for rounding
         columns["upper_bound"] = np.where(reached, columns["detection"], bounds)
-    return pd.DataFrame({"x": x, "y": y, **columns}).rename_axis("step")
+    added = problem.positions(chosen).set_axis(range(1, len(chosen) + 1))
+    return added.reindex(range(len(chosen) + 1)).assign(**columns).rename_axis("step")
 
 
 class Detection(float):

@@ -1,14 +1,17 @@
 """The geometry of a design: the basin, where stations may go, and where they already stand."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
-from ..core import checks, regions
+from ..core import checks, geography, regions
 from ..core.errors import InputError
-from ..core.sites import SAME_SPOT_KM, Sites, as_points, as_sites, spot
+from ..core.sites import SAME_SPOT_KM, Sites, as_points, as_sites, sites_of, spot
+from ..processes import Gaussian
 from ..processes.base import Process
 
 
@@ -28,6 +31,15 @@ class Problem:
     stations: list[int]
     notes: tuple[str, ...]
 
+    def positions(self, numbers: Any) -> pd.DataFrame:
+        """The x and y of some points, and their lon and lat if the sites' place on Earth is known."""
+        x, y = self.points[numbers].T
+        table = pd.DataFrame({"x": x, "y": y})
+        if geography.is_located(self.simulated.mask):
+            with suppress(InputError):  # sites on one line do not fix the plane
+                table["lon"], table["lat"] = geography.to_degrees(self.simulated.mask, x, y)
+        return table
+
     def on_map(self, values: np.ndarray, *leading: str, fill: Any = np.nan) -> Any:
         """Label values, given for each point, with the coordinates of the user's sites."""
         return self.simulated.wrap(values[..., : len(self.simulated)], *leading, fill=fill)
@@ -40,6 +52,11 @@ def pose(
     if not isinstance(process, Process):
         raise InputError(
             "process must come from xl.network.fit, or be an xl.processes.Pareto or Gaussian."
+        )
+    if isinstance(process, Gaussian) and np.isinf(process.variogram.limit):
+        raise InputError(
+            "A Gaussian process needs a bounded variogram here, such as Stable: an unbounded one "
+            "gives its values no level to compare with a threshold."
         )
     buffer = checks.number("buffer", buffer, at_least=0)
     sites = as_sites(sites, like=process._field)
@@ -59,7 +76,7 @@ def pose(
         allowed = near if basin is None else near & sites.chosen
         if allowed.sum() == watched.sum():
             notes.append(f"No site outside the basin lies within the buffer of {buffer:g} km.")
-    undefined = np.isnan(process._margins_at(sites, grid[allowed])).any(axis=0)
+    undefined = np.isnan(process._margins_at(sites, allowed)).any(axis=0)
     if undefined.any():
         notes.append(f"{undefined.sum():,} sites where the process is not defined were left out.")
         allowed[allowed] = ~undefined
@@ -71,7 +88,7 @@ def pose(
     points, numbers = _with_stations(grid[allowed], given)
     if len(numbers) < len(given):
         notes.append("Stations at one spot were counted once.")
-    margins = process._margins_at(sites, points)
+    margins = process._margins_at(sites, allowed, points[allowed.sum() :])
     if (unknown := np.isnan(margins).any(axis=0)).any():
         raise InputError(
             f"The station at {spot(points[unknown][0])} lies outside the domain: the process is "
@@ -88,7 +105,7 @@ def pose(
 
 def _require_in_domain(points: np.ndarray, process: Process, sites: Sites, buffer: float) -> None:
     """The domain is where the process's fields are known, or else the extent of the sites."""
-    domain, margin = (sites, buffer) if process._field is None else (as_sites(process._field), 0)
+    domain, margin = (sites, buffer) if process._field is None else (sites_of(process._field), 0)
     if (outside := ~domain.covers(points, margin)).any():
         (west, south), (east, north) = domain.bounds() + np.array([[-margin], [margin]])
         raise InputError(

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..core.progress import progress
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 40
 
 
 def farthest_first(points: np.ndarray, taken: np.ndarray, n: int) -> np.ndarray:
@@ -55,12 +55,13 @@ def _coverage_design(
     This is k-means with the existing stations held still, moved to the nearest candidates.
     """
     centres = farthest_first(candidates, existing, n)
-    for _ in range(_MOST_ROUNDS):
+    for turn in range(_MOST_ROUNDS):
         owner = cdist(region, np.vstack([centres, existing]), "sqeuclidean").argmin(axis=1)
         size, x, y = (np.bincount(owner, weights, n)[:n] for weights in (None, *region.T))
         means = np.column_stack([x, y]) / np.maximum(size, 1)[:, None]
         moved = np.where(size[:, None] > 0, means, centres)
         if (moved == centres).all():
             break
-        centres = moved
+        # Plain steps creep, and stall between a grid's cells; overshooting at first avoids both.
+        centres = centres + (1.9 if turn < _MOST_ROUNDS - 10 else 1) * (moved - centres)
     return linear_sum_assignment(cdist(centres, candidates, "sqeuclidean"))[1]

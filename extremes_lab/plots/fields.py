@@ -9,7 +9,7 @@ import xarray as xr
 from ..core.axes import find, regular_step
 from ..core.normalise import normalise, normalise_field
 from ..core.records import units_of
-from ..core.sites import as_points, as_sites, values_at
+from ..core.sites import as_points, sites_of, values_at
 from . import style
 from .registry import draw
 
@@ -19,7 +19,7 @@ _MOST_PANELS = 6
 
 def field_map(field: xr.DataArray, title: str, quantity: str, size: int = 240, **look: Any) -> Any:
     """One normalised field: an image, coloured sites, or a curve if the sites lie on a line."""
-    sites, value = as_sites(field.astype(float)), hv.Dimension("value", label=quantity)
+    sites, value = sites_of(field), hv.Dimension("value", label=quantity)
     columns = (*sites.points.T, field.values.ravel())
     if np.ptp(columns[1]) == 0:
         curve = hv.Curve((columns[0], columns[2]), PLANE[0], value).sort()

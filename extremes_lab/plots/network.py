@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core import checks
 from ..core.errors import InputError
-from ..core.sites import as_sites
+from ..core.sites import sites_of
 from ..network import BoundaryEffect, Comparison, FittedPareto, Plan
 from . import style
 from .dependence import by_distance, lag_map
@@ -49,7 +49,7 @@ def _plan(plan: Plan, step: int | None = None) -> Any:
         layers.append(_bound(steps["upper_bound"]))
     here = hv.Scatter([(step, 100 * steps["detection"][step])], _STATIONS, _DETECTION)
     curve = _detection_chart([*layers, here.opts(color=style.RED, size=9)], "On fresh events")
-    on_a_line = np.ptp(as_sites(plan.basin).all_points[:, 1]) == 0
+    on_a_line = np.ptp(sites_of(plan.basin).all_points[:, 1]) == 0
     gains = _gains_on_line(plan, step) if on_a_line else _gain_map(plan, step)
     return (gains + curve).opts(shared_axes=False, toolbar=None)
 
@@ -60,7 +60,7 @@ def _gain_map(plan: Plan, step: int) -> Any:
     numbers = hv.Labels((built["x"], built["y"], built.index.astype(str)), PLANE, "number")
     return overlay(
         base,
-        markers(plan.existing.to_numpy(), style.INK, "triangle", 12),
+        markers(plan.existing[["x", "y"]].to_numpy(), style.INK, "triangle", 12),
         markers(built[["x", "y"]].to_numpy(), style.RED, size=16),
         numbers.opts(text_color="white", text_font_size="8pt"),
     )

@@ -38,19 +38,15 @@ class Process(Result):
         """A parameter with coordinates, if there is one. It fixes the plane and the domain."""
         return next((v for v in (self.location, self.scale) if isinstance(v, xr.DataArray)), None)
 
-    def _margins_at(self, sites: Sites, points: np.ndarray) -> np.ndarray:
-        """Rows of location and scale at the points; NaN where the process is not defined."""
-        return np.array(
-            [
-                parameter_at(name, getattr(self, name), sites, points)
-                for name in ("location", "scale")
-            ]
-        )
+    def _margins_at(self, sites: Sites, chosen: np.ndarray, others: Any = ()) -> np.ndarray:
+        """Rows of location and scale, as `parameter_at` orders them; NaN where not defined."""
+        where = sites, chosen, np.reshape(others, (-1, 2))
+        return np.array([parameter_at(k, getattr(self, k), *where) for k in ("location", "scale")])
 
     def _prepare(self, sites: Any, n: int) -> tuple[Sites, np.ndarray, np.ndarray]:
         """The sites where the process is defined and its margins there, if `n` fields fit."""
         sites = as_sites(sites, like=self._field)
-        margins = self._margins_at(sites, sites.points)
+        margins = self._margins_at(sites, sites.chosen)
         defined = ~np.isnan(margins).any(axis=0)
         if not defined.any():
             raise InputError("There are no sites: the mask is empty, or the margins are all NaN.")

@@ -8,7 +8,7 @@ import xarray as xr
 from ..core import axes, checks
 from ..core.errors import InputError
 from ..core.normalise import normalise_field
-from ..core.sites import Sites, as_sites, spot, values_at
+from ..core.sites import Sites, sites_of, spot, values_at
 
 Parameter = float | np.ndarray | xr.DataArray
 
@@ -31,29 +31,26 @@ def as_parameter(name: str, value: Any, *, positive: bool = False) -> Parameter:
     return value
 
 
-def parameter_at(name: str, value: Parameter, sites: Sites, points: np.ndarray) -> np.ndarray:
-    """The parameter at `points`. An array is laid over `sites`, and the nearest value taken."""
+def parameter_at(
+    name: str, value: Parameter, sites: Sites, chosen: np.ndarray, others: np.ndarray
+) -> np.ndarray:
+    """The parameter at the `chosen` of the sites' points, then at `others`, from the nearest one."""
+    points = np.vstack([sites.all_points[chosen], others])
     if isinstance(value, float):
         return np.full(len(points), value)
     if isinstance(value, xr.DataArray):
-        if (outside := ~as_sites(value).covers(points)).any():
+        domain = sites_of(value)
+        if (outside := ~domain.covers(points)).any():
             raise InputError(
                 f"The site at {spot(points[outside][0])} lies outside the domain on which the "
                 f"process's {name} is known. Check that both use the same coordinates, in km."
             )
-        return values_at(value, points)
-    if value.shape in (sites.mask.shape, (sites.mask.size,)):
-        everywhere = value.ravel()
-    elif value.shape == (len(sites),):
-        everywhere = sites.wrap(value).values.ravel()
+        if not np.array_equal(domain.all_points, sites.all_points):
+            return values_at(value, points)
+        everywhere = value.values.ravel()  # so that twins at one spot keep their own values
     else:
-        raise InputError(
-            f"{name} has shape {value.shape}, but there are {len(sites):,} sites. Give a number, "
-            "one value a site, or a field with coordinates."
-        )
-    if np.array_equal(points, sites.points):  # twins at one spot keep their own values
-        return everywhere[sites.chosen]
-    return everywhere[sites.nearest(points)]
+        everywhere = sites.arrange(value, name, fill=np.nan)
+    return np.concatenate([everywhere[chosen], everywhere[sites.nearest(others)]])
 
 
 def describe(value: Parameter) -> str:

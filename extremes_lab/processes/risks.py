@@ -55,11 +55,13 @@ def make_risk(
 
 
 def _site_number(site: Any, sites: Sites) -> int:
-    if np.ndim(site) == 0:
+    if isinstance(site, int | float | np.number):
         if checks.count("site", site, at_least=0) >= len(sites):
             raise InputError(f"There is no site {site}: they run from 0 to {len(sites) - 1}.")
         return int(site)
-    point = as_points([site], "site")
+    point = as_points([site] if np.shape(site) == (2,) else site, "site", like=sites.mask)
+    if len(point) != 1:
+        raise InputError(f"site must be one position, not {len(point)}.")
     if not sites.covers(point)[0] or not sites.chosen[sites.nearest(point)[0]]:
         raise InputError(f"The site at {spot(point[0])} lies outside the domain.")
     return int(sites.chosen[: sites.nearest(point)[0]].sum())

@@ -7,7 +7,7 @@ import shapely
 
 from ...core.errors import InputError
 from ...core.regions import as_polygon
-from ...core.sites import as_sites, spot
+from ...core.sites import sites_of, spot
 from ..settings import Points
 
 if TYPE_CHECKING:
@@ -30,14 +30,14 @@ def click(lab: "Network", x: float, y: float, reach: float) -> None:
     if lab.tool == "edit":
         lab.basin = _without(lab.basin, point, reach) or _with_corner(lab.basin, point)
         return
-    placed, cells = getattr(lab, lab.tool), as_sites(lab._setup.rain)
+    placed, cells = getattr(lab, lab.tool), sites_of(lab._setup.rain)
     if (fewer := _without(placed, point, reach)) is None:
         if not cells.covers(point[None])[0]:
             raise InputError(
                 f"A station at {spot(point.round(1))} would lie outside the domain of the data. "
                 "Click within the shaded area."
             )
-        cells = as_sites(lab._outcome.sites) if lab._outcome else cells
+        cells = sites_of(lab._outcome.sites) if lab._outcome else cells
         point = cells.all_points[cells.nearest(point[None])[0]]
         fewer = _without(placed, point, 1e-6)
     setattr(lab, lab.tool, (*placed, tuple(point)) if fewer is None else fewer)

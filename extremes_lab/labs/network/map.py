@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bokeh import events, models
 
-from ...core.sites import as_sites, cell_edges
+from ...core.sites import cell_edges, sites_of
 from ...plots import style
 from ..live import LiveFigure
 from . import editing
@@ -131,7 +131,7 @@ class NetworkMap(LiveFigure):
         if self._backdrop_of is not self._lab._setup:
             self._backdrop_of = self._lab._setup
             surface = self._lab._setup.process.location
-            self._domain = low, high = as_sites(surface).bounds()
+            self._domain = low, high = sites_of(surface).bounds()
             corner = {
                 "x": [low[0]],
                 "y": [low[1]],

@@ -14,7 +14,7 @@ from ... import network
 from ...core import regions
 from ...core.errors import InputError
 from ...core.normalise import normalise
-from ...core.sites import as_sites
+from ...core.sites import sites_of
 from ..outcome import Outcome, Setup
 from ..source import Source, demo_source
 from .example import example_basin
@@ -70,7 +70,7 @@ def fit(source: Source, gauges: Any, quantile: float) -> Fitted:
     process = network.fit(rain, gauges, quantile)
     basin, existing = example_basin(process.location)
     if gauges is not None:
-        points = as_sites(normalise(gauges, "gauges", like=rain)).points
+        points = sites_of(normalise(gauges, "gauges", like=rain)).points
         existing = tuple((float(x), float(y)) for x, y in points)
     start, gamma = float(process.location.max()), process.variogram
     headroom = math.inf if process.shape >= 0 else -process.scale / process.shape
@@ -131,7 +131,7 @@ def _stride(rain: xr.DataArray, settings: dict[str, Any]) -> int:
     area = shapely.buffer(
         regions.as_polygon(settings["basin"], "basin"), max(settings["buffer"], 0)
     )
-    covered = regions.inside(area, as_sites(rain), "basin").reshape(rain.shape[1:])
+    covered = regions.inside(area, sites_of(rain), "basin").reshape(rain.shape[1:])
     stride = 1
     while np.count_nonzero(covered[::stride, ::stride]) > settings["max_sites"]:
         stride += 1

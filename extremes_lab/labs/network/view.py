@@ -28,6 +28,8 @@ _OUTLINED = ".bk-btn.bk-btn-default { background: white; border: 1px solid #b8c0
 _HEADINGS = {
     "x": "x (km)",
     "y": "y (km)",
+    "lon": "Longitude",
+    "lat": "Latitude",
     "detection": "Detection",
     "error": "Monte Carlo error",
     "false_alarm": "False alarms",
@@ -104,7 +106,9 @@ class NetworkView(LabView):
 
     def _refresh_table(self) -> None:
         stations = self.lab._outcome.result.stations
-        formats = dict.fromkeys(stations, "{:.1%}".format) | dict.fromkeys("xy", "{:.6g}".format)
+        formats = dict.fromkeys(stations, "{:.1%}".format) | dict.fromkeys(
+            ("x", "y", "lon", "lat"), "{:.6g}".format
+        )
         shown = pd.DataFrame({_HEADINGS[k]: stations[k].map(formats[k]) for k in stations})
         self._table.object = (
             shown.rename_axis("Station").reset_index().to_html(index=False, border=0)
@@ -124,7 +128,7 @@ class NetworkView(LabView):
 
         def make() -> Any:
             events = plan.process.simulate(plan.basin, 6, "max", plan.threshold, plan.seed + sample)
-            stations = pd.concat([plan.existing, plan.stations[:step][["x", "y"]]])
+            stations = pd.concat([plan.existing, plan.stations[:step]])[["x", "y"]]
             return plot(events.rename("rain"), stations=stations)
 
         return (plan, step, sample), make, words.events_caption(study, step)
