@@ -1,0 +1,28 @@
+from contextlib import ExitStack
+
+import browsing
+import pytest
+
+import extremes_lab as xl
+
+
+@pytest.fixture(scope="session")
+def rain():
+    data = xl.datasets.load("radolan")
+    data.values.flags.writeable = False  # nothing may modify its input
+    return data
+
+
+@pytest.fixture(scope="session")
+def fitted(rain):
+    return xl.network.fit(rain)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Module-wide only: Playwright's event loop would be in the way of other tests."""
+    with ExitStack() as stack:
+        try:
+            yield stack.enter_context(browsing.chromium())
+        except FileNotFoundError as missing:
+            pytest.skip(str(missing))

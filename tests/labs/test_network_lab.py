@@ -1,0 +1,153 @@
+import ipywidgets
+import numpy as np
+import panel as pn
+import pytest
+import xarray as xr
+from support import cube
+
+import extremes_lab as xl
+from extremes_lab.labs.network import editing
+
+
+@pytest.fixture
+def lab():
+    return xl.labs.Network(n_events=1000, n_new=6)
+
+
+def page_text(layout):
+    return " ".join(pane.object for pane in layout.select(pn.pane.HTML))
+
+
+def run(code, **names):
+    exec(code, names)
+    return names
+
+
+def test_it_opens_on_a_finished_example_at_the_fitted_values(fitted):
+    lab = xl.labs.Network()
+    assert not lab.error and len(lab.result.stations) == 20 and lab.threshold == 20
+    assert {name: getattr(lab, name) for name in fitted.variogram.params} == fitted.variogram.params
+    assert "no climatology" in page_text(lab.__panel__())
+
+
+def test_the_code_reproduces_the_result(lab):
+    lab.param.update(scale=4.0, angle=30, threshold=25, buffer=2, refine=True, max_sites=200)
+    lab.param.update(mine=[(50, 45)], exclude=[(60, 40)], existing=[(50.5, 50.5)])
+    names = run(lab.code)
+    assert names["plan"].steps.equals(lab.result.steps) and names["score"] == lab.my_detection
+    assert names["comparison"].observed.equals(lab.comparison.observed)
+    assert lab.result.process.variogram.scale == 4
+
+
+@pytest.mark.filterwarnings("ignore:.*boundary of alpha")
+def test_the_code_loads_the_part_of_a_demo_that_was_given(rain):
+    lab = xl.labs.Network(rain[:, 10:70:2, 30:80:2], n_events=1000)
+    assert run(lab.code)["plan"].steps.equals(lab.result.steps)
+
+
+def test_own_radar_gauges_and_mask(rain):
+    radar = 2 * rain[:, 20:50, 35:65]
+    gauges = radar.isel({k: xr.DataArray([2, 9, 14, 20, 27], dims="site") for k in "xy"})
+    mask = (radar.x < 50) & (radar.y > 30)
+    lab = xl.labs.Network(radar, gauges, basin=mask, n_events=1000)
+    assert lab.result.basin.sum() == mask.sum() and len(lab.result.existing) == 5
+    assert run(lab.code, rain=radar, gauges=gauges)["plan"].steps.equals(lab.result.steps)
+
+
+def test_a_refit_moves_only_the_sliders_left_alone(lab):
+    scale, lab.alpha, lab.quantile = lab.scale, 1.0, 0.99
+    gamma = lab.result.process.variogram
+    assert lab.scale == gamma.scale != scale and lab.alpha == gamma.alpha == 1
+    lab.alpha = None
+    assert lab.alpha == lab.result.process.dependence.variogram.alpha
+
+
+def test_stepping_and_own_stations_do_not_redesign(lab):
+    plan = lab.result
+    lab.param.update(step=2, mine=plan.stations[:3])
+    assert lab.result is plan
+    assert lab.my_detection == pytest.approx(plan.steps["detection"][3])
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "cause"),
+    [
+        ("basin", [(200, 200), (210, 200), (205, 210)], "basin is empty"),
+        ("basin", [], "basin is empty"),
+        ("n_new", 5000, "more stations than candidates"),
+        ("existing", [(300, 5)], "outside the domain"),
+        ("threshold", 5, "below the fitted tail"),
+        ("alpha", 2.5, "alpha must be"),
+        ("scale", -1, "scale must be"),
+        ("quantile", 1.5, "quantile must be"),
+    ],
+)
+def test_errors_show_in_the_page_and_nothing_is_lost(lab, setting, value, cause):
+    layout, lab.mine = lab.__panel__(), [(50, 45)]
+    plan, before = lab.result, getattr(lab, setting)
+    setattr(lab, setting, value)
+    assert cause in lab.error and cause in page_text(layout)
+    assert lab.result is plan and lab.mine == ((50, 45),)
+    setattr(lab, setting, before)
+    assert not lab.error and cause not in page_text(layout)
+
+
+def test_a_threshold_above_the_end_point():
+    rng = np.random.default_rng(0)
+    bounded = cube(rng.beta(1, 3, (3000, 1, 1)) * rng.uniform(0.97, 1, (3000, 6, 6)))
+    with pytest.warns(xl.FitWarning):
+        lab = xl.labs.Network(bounded, quantile=0.95, n_new=2, n_events=1000)
+    assert not lab.error
+    lab.threshold = 5
+    assert "above the end point" in lab.error
+
+
+def test_dry_rain_is_an_error_in_the_page():
+    lab = xl.labs.Network(cube(np.zeros((300, 6, 6))))
+    assert "no exceedances" in page_text(lab.__panel__())
+    with pytest.raises(xl.InputError, match="no exceedances"):
+        _ = lab.result
+
+
+def test_users_text_stays_text(rain):
+    nasty = "<img src=x onerror=alert(1)>"
+    lab = xl.labs.Network(rain[:, :30, :30].assign_attrs(units=nasty, credit=nasty), n_events=1000)
+    layout = lab.__panel__()
+    assert "&lt;img" in page_text(layout) and "<img" not in page_text(layout)
+    lab.threshold = 0.1
+    assert nasty in lab.error and "<img" not in page_text(layout)
+
+
+def widgets(box):
+    found = [w for child in getattr(box, "children", ()) for w in widgets(child).values()]
+    return {w.description: w for w in [*found, box] if hasattr(w, "description")}
+
+
+def test_ipywidgets_panel_and_python_share_one_state(lab):
+    box, view = lab.ipywidgets(), lab._view()
+    assert isinstance(box, ipywidgets.Widget)
+    slider, panel_slider = widgets(box)["Threshold (mm/h)"], view.controls["threshold"].widget
+    slider.value = 30
+    assert lab.result.threshold == panel_slider.value == 30
+    panel_slider.value = 40
+    assert lab.result.threshold == slider.value == 40
+    lab.threshold = 400  # beyond the sliders, which must not pull it back
+    assert lab.result.threshold == slider.value == panel_slider.value == 400
+    widgets(box)["My stations"].value = "50, 45; junk"
+    assert "'junk' is not a position" in lab.error and lab.mine == ()
+
+
+def test_settings_travel_through_the_url(lab):
+    lab.param.update(threshold=33.0, refine=True, risk="mean", mine=[(50, 45), (51.5, 44)], step=0)
+    other = xl.labs.Network()
+    other._restore(lab._query() | {"seed": "x", "max_sites": "99999", "result": "1", "beta": "nan"})
+    assert other.code == lab.code and other.step == 0
+    assert "seed, max_sites, result, beta" in other._remarks[0]
+
+
+def test_editing_the_basin(lab):
+    lab.param.update(basin=[(40, 40), (50, 40), (50, 50), (40, 50)], tool="edit")
+    editing.click(lab, 53, 45, reach=1)
+    assert lab.basin == ((40, 40), (50, 40), (53, 45), (50, 50), (40, 50))
+    editing.click(lab, 40.3, 50, reach=1)
+    assert lab.basin == ((40, 40), (50, 40), (53, 45), (50, 50))

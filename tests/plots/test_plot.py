@@ -1,0 +1,63 @@
+import holoviews as hv
+import numpy as np
+import pytest
+from support import LINE, WEAK, gauges
+
+import extremes_lab as xl
+
+
+@pytest.fixture(scope="module")
+def results(rain, fitted):
+    sites, standard = rain[:, 20:28, 40:50], xl.processes.Pareto(WEAK)
+    plan = xl.network.design(fitted, sites, 3, [(42, 22)], n_events=500)
+    rng = np.random.default_rng(0)
+    record = gauges(rng.gamma(1, size=(900, 4)), rng.random((4, 2)), units="<b>{mm}</b>")
+    return {
+        "record": sites,
+        "gauges": record,
+        "field": fitted.location,
+        "uneven field": fitted.location.isel(x=[0, 1, 5, 9]),
+        "events": fitted.simulate(sites, 4, seed=0),
+        "events on a line": standard.simulate(LINE, 2, seed=0),
+        "variogram": fitted.variogram,
+        "extremogram": fitted.dependence.empirical,
+        "extremogram of gauges": xl.dependence.extremogram(record, 0.9),
+        "variogram fit": fitted.dependence,
+        "tail": fitted.margins,
+        "tail of gauges": xl.margins.fit_pooled_tail(record, 0.9),
+        "qq": fitted.margins.qq(),
+        "process": fitted,
+        "plan": plan,
+        "plan on a line": xl.network.design(standard, LINE, 2, n_events=500),
+        "comparison": xl.network.compare(plan, rain),
+        "boundary": xl.network.boundary_effect(n_events=500),
+    }
+
+
+def test_every_result_is_drawn_with_data_in_it(results):
+    for name, result in results.items():
+        figure = hv.render(xl.plot(result))
+        sources = [model for model in figure.references() if hasattr(model, "column_names")]
+        assert any(len(next(iter(s.data.values()), [])) for s in sources), name
+
+
+def test_every_result_reads_well_and_keeps_text_as_text(results):
+    for name, result in results.items():
+        assert "object at 0x" not in repr(result), name
+        if hasattr(result, "_repr_html_"):
+            assert "<b>{mm}" not in result._repr_html_(), name
+    assert "&lt;b&gt;{mm}" in results["tail of gauges"]._repr_html_()
+
+
+def test_a_plan_is_drawn_at_the_step_asked_for(results):
+    plan = results["plan"]
+    drawing = xl.plot(plan, step=2)
+    (image,) = drawing.traverse(lambda element: element, [hv.Image])
+    np.testing.assert_array_equal(image.dimension_values(2, flat=False), 100 * plan.gain[2])
+    built = drawing.traverse(lambda element: element.array(), [hv.Points])[-1]
+    np.testing.assert_array_equal(built, plan.stations[["x", "y"]][:2])
+
+
+def test_what_cannot_be_drawn():
+    with pytest.raises(xl.InputError, match="no plot for a str"):
+        xl.plot("rain")
