@@ -37,6 +37,9 @@ class Binding:
 
     def moved(self, value: Any) -> None:
         """Pass on what the user did to the widget."""
+        current = getattr(self.lab, self.name)
+        if self.kind == "slider" and current and abs(value - current) < 0.51 * self._shown["step"]:
+            return  # the browser snapped the handle to its nearest step; nobody moved it
         if not self._showing:
             self._shown["value"] = value
             self.lab._attempt(lambda: setattr(self.lab, self.name, value))

@@ -40,7 +40,7 @@ class LabView:
         cancel = pn.widgets.Button(label="Cancel", width=70, margin=(14, 10, 0, 4))
         cancel.on_click(lambda event: self.cancel())
         self._busy = pn.Row(self._progress, cancel, visible=False)
-        self._notes = html(height=20, styles={"overflow-y": "auto"})
+        self._notes = html(height=36, margin=(0, 10), styles={"overflow-y": "auto"})
         self._code = html()
         self._tabs = [*self._own_tabs(), self._code_tab()]
         self._tab_bar = pn.Tabs(
@@ -117,9 +117,7 @@ class LabView:
             self._progress.object = f"{small(status[0] + '…')}<progress{value}></progress>"
         self._busy.visible = status is not None
         notes = (*lab._remarks, *(lab._outcome.notes if lab._outcome else ()))
-        self._notes.param.update(
-            object=small(" ".join(notes)), height=20 if sum(map(len, notes)) < 130 else 38
-        )
+        self._notes.object = small(" ".join(notes))
 
     def _code_tab(self) -> Tab:
         def refresh() -> None:

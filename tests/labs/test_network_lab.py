@@ -127,6 +127,9 @@ def test_ipywidgets_panel_and_python_share_one_state(lab):
     box, view = lab.ipywidgets(), lab._view()
     assert isinstance(box, ipywidgets.Widget)
     slider, panel_slider = widgets(box)["Threshold (mm/h)"], view.controls["threshold"].widget
+    fitted = lab.ratio
+    widgets(box)["Anisotropy ratio"].value = round(fitted, 1)  # as a browser does on showing it
+    assert lab.ratio == fitted
     slider.value = 30
     assert lab.result.threshold == panel_slider.value == 30
     panel_slider.value = 40

@@ -15,8 +15,8 @@ _COLUMNS = ("stations", *style.NETWORKS, "random_low", "random_high", "bound")
 _KEY = [
     ("━", style.RED, "designed"),
     ("━", style.BLUE, "spread evenly"),
-    ("━", style.GREY, "random (90% in the band)"),
-    ("- -", style.INK, "no network can pass"),
+    ("━", style.GREY, "random"),
+    ("- -", style.INK, "upper bound"),
     ("☆", style.INK, "mine"),
 ]
 

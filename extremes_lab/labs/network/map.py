@@ -19,7 +19,7 @@ _KEY = [
     ("▲", style.INK, "existing"),
     ("☆", style.INK, "mine"),
     ("✕", style.INK, "ruled out"),
-    ("■", style.GREY, "outside: darker is wetter"),
+    ("■", style.GREY, "darker is wetter"),
 ]
 
 

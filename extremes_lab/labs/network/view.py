@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Recipe = tuple[Hashable, Callable[[], Any], str]
 _PLAY_MILLISECONDS = 600
-_OUTLINED = ".bk-btn.bk-btn-default { background: white; border: 1px solid #b8c0c9; }"
+_OUTLINED = ".bk-btn { background: white !important; border: 1px solid #b8c0c9 !important; }"
 _HEADINGS = {
     "x": "x (km)",
     "y": "y (km)",
