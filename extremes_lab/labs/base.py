@@ -41,7 +41,7 @@ class Lab(pn.viewable.Viewer):
             )
         super().__init__()
         self.param.update(settings)
-        self._source = source
+        self._source, self._given = source, settings
         self._setup: Any = None
         self._outcome: Any = None
         self._requested: dict[str, Any] | None = None
@@ -75,6 +75,11 @@ class Lab(pn.viewable.Viewer):
     def cancel(self) -> None:
         """Stop the work in progress and keep the last result."""
         self._worker.cancel()
+
+    def reset(self) -> None:
+        """Put every setting back to where the lab started."""
+        names = (*self._main, *self._advanced)
+        self.param.update({name: type(self).param[name].default for name in names} | self._given)
 
     def ipywidgets(self) -> Any:
         """The lab's controls as an ipywidgets box, which drives this same lab."""

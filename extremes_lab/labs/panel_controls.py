@@ -11,6 +11,7 @@ from .base import Lab
 from .binding import Binding
 
 WIDTH = 226
+_BAR = f".noUi-connect {{ background: {BLUE} !important; }}"
 _WIDGETS = {
     "text": pn.widgets.TextInput,
     "switch": pn.widgets.Checkbox,
@@ -29,7 +30,7 @@ class PanelControl(Binding):
         if self.kind == "menu":
             options["options"] = dict(self.parameter.get_range())
         elif self.kind in ("slider", "whole"):
-            options["bar_color"] = BLUE
+            options |= {"stylesheets": [_BAR], "tooltips": False}
         self.widget = _WIDGETS[self.kind](**options)
         self.refresh()
         self.widget.param.watch(lambda event: self.moved(event.new), "value")

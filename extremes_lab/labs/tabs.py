@@ -32,11 +32,12 @@ class PlotTab(Tab):
         recipe: Callable[[], tuple[Hashable, Callable[[], Any], str]],
         *controls: Any,
     ) -> None:
-        self._recipe = recipe
+        self._recipe, self._lab = recipe, view.lab
+        self._settings: object = None
         self._key: Hashable = None
         self._made: tuple[Any, str] | None = None
         self._shown: tuple[Any, str] | None = None
-        self._caption, self._holder = html(small("Drawing…")), pn.Column(margin=0)
+        self._caption, self._holder = html(small("Waiting for a result…")), pn.Column(margin=0)
         self.worker = Worker(view.schedule)
         view.workers.append(self.worker)
         top = [pn.Row(*controls)] if controls else []
@@ -47,8 +48,8 @@ class PlotTab(Tab):
 
     def _refresh(self) -> None:
         key, make, caption = self._recipe()
-        if key != self._key:
-            self._key = key
+        if key != self._key or (self.worker.problem and self._settings is not self._lab._requested):
+            self._key, self._settings = key, self._lab._requested
             self.worker.submit(lambda: setattr(self, "_made", (make(), caption)))
         if (made := self._made) is not None and made is not self._shown:
             self._shown = made
@@ -56,6 +57,7 @@ class PlotTab(Tab):
                 pn.pane.HoloViews(made[0], linked_axes=False, margin=(6, 0, 0, 6))
             ]
         if self.worker.problem is not None:
+            self._holder.clear()
             self._caption.object = error_box(in_words(self.worker.problem))
         elif self._shown is not None:
             self._caption.object = small(self._shown[1])

@@ -35,7 +35,7 @@ class LabView:
         self._due = False
         self.after_refresh: list[Callable[[], None]] = []
         self.controls = {name: PanelControl(lab, name) for name in (*lab._main, *lab._advanced)}
-        self._message = html(height=62, margin=(8, 10, 0, 10), styles={"overflow-y": "auto"})
+        self._message = html(height=64, margin=(8, 10, 0, 10), styles={"overflow-y": "auto"})
         self._progress = html(sizing_mode="fixed", width=190, height=44, margin=(10, 4, 0, 4))
         cancel = pn.widgets.Button(label="Cancel", width=70, margin=(14, 10, 0, 4))
         cancel.on_click(lambda event: self.cancel())

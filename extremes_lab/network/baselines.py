@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,10 @@ class Comparison(Result):
     model : DataFrame
         On the fresh events that judged the plan. Columns `designed`, `space_filling`, `random`
         (the mean of the random networks), and `random_low` and `random_high` (their 5% and 95%).
+    false_alarm : DataFrame
+        Likewise, the share of each network's alarms that are false.
     observed : DataFrame or None
-        The same on the record's `n_observed` extreme time steps. These come in storms, and
+        Detection on the record's `n_observed` extreme time steps. These come in storms, and
         usually trained the model too: they are a check, not a test.
     space_filling : DataFrame
         The `x` and `y` of the largest space-filling network.
@@ -41,6 +44,7 @@ class Comparison(Result):
 
     plan: Plan
     model: pd.DataFrame
+    false_alarm: pd.DataFrame
     observed: pd.DataFrame | None
     n_observed: int
     space_filling: pd.DataFrame
@@ -51,6 +55,8 @@ class Comparison(Result):
 
     def _table(self) -> pd.DataFrame:
         rows = {"model": self.model.iloc[-1]}
+        if self.false_alarm.iloc[-1].max() > 1e-6:
+            rows["false alarms"] = self.false_alarm.iloc[-1]
         if self.observed is not None:
             rows[f"{self.n_observed:,} observed"] = self.observed.iloc[-1]
         return pd.DataFrame(rows).T
@@ -109,9 +115,11 @@ def compare(plan: Plan, observed: Any = None, *, n_random: int = 100) -> Compari
         on_record = table(score) if n_observed else None
     settings = plan.threshold, plan.risk, plan.n_events, plan.seed
     events = plan._fresh or Simulator(problem, *settings).draw(JUDGING)
+    rates = cache(lambda *order: events.rates(order))
     return Comparison(
         plan=plan,
-        model=table(lambda order: events.rates(order)["detection"]),
+        model=table(lambda order: rates(*order)["detection"]),
+        false_alarm=table(lambda order: rates(*order)["false_alarm"]),
         observed=on_record,
         n_observed=n_observed,
         space_filling=problem.positions(spread[-1]),

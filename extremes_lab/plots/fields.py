@@ -69,15 +69,23 @@ def _samples(data: xr.DataArray, quantity: str, stations: Any, threshold: float 
     """The first few fields on one colour scale. Given stations, say which events they see."""
     data = data.isel(sample=slice(_MOST_PANELS))
     fields = [normalise_field(data.isel(sample=k), "A sample") for k in range(data.sizes["sample"])]
-    top = 2 * threshold if threshold is not None and threshold > 0 else float(data.max())
+    by_mean = data.attrs.get("risk") == "mean"
+    top = (
+        (5 if by_mean else 2) * threshold
+        if threshold is not None and threshold > 0
+        else float(data.max())
+    )
     look = {"clim": (float(data.min()), top), "cmap": style.FIELD}
     points, panels = as_points(stations, "stations"), []
     for k, field in enumerate(fields):
-        title, layers = f"Peak {float(field.max()):.3g}", []
+        title = f"Mean {float(field.mean()):.3g}" if by_mean else f"Peak {float(field.max()):.3g}"
+        layers = []
         if len(points):
-            alarm = values_at(field, points) >= (np.inf if threshold is None else threshold)
+            readings = values_at(field, points)
+            alarm = readings >= (np.inf if threshold is None else threshold)
+            seen = np.nansum(readings - (threshold or 0)) > 0 if by_mean else alarm.any()
             layers = [markers(points[~alarm], style.INK, size=6), markers(points[alarm], style.RED)]
-            title += "" if threshold is None else ": seen" if alarm.any() else ": missed"
+            title += "" if threshold is None else ": seen" if seen else ": missed"
         last_in_row = k % 3 == 2 or k == len(fields) - 1
         panel = field_map(cropped(field), title, quantity, size=175, colorbar=last_in_row, **look)
         panels.append(overlay(panel, *layers))

@@ -71,7 +71,8 @@ def _gains_on_line(
 ) -> Any:
     """Figure 3 of the paper: each step's gain along the line, scaled to a peak of 1."""
     gain, layers = hv.Dimension("gain", label="Gain, relative to the best site"), []
-    for step, colour in zip(range(max(last, 1)), cycle(style.SERIES)):
+    shades = np.linspace(0, 190, max(last, 1)).astype(int)
+    for step, colour in enumerate(style.FIELD[shade] for shade in shades):
         curve = plan.gain.sel(step=step).squeeze().sortby("x")
         relative = np.nan_to_num(curve.values) / (float(abs(curve).max()) or 1)
         line = hv.Curve((curve["x"].values, relative), _POSITION, gain).opts(color=colour)

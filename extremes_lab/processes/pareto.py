@@ -101,7 +101,8 @@ class Pareto(Process):
             threshold = checks.number("threshold", threshold)
         functional = make_risk(risk, threshold, tail, sites, site, risk_bound)
         events = _accepted(Sampler(self.variogram, sites.points), tail, functional, n, seed)
-        attrs = {"seed": seed, "threshold": functional.threshold}
+        attrs: dict[str, object] = {"seed": seed, "threshold": functional.threshold}
+        attrs["risk"] = risk if isinstance(risk, str) else "function"
         return sites.wrap(events, "sample").assign_attrs(attrs, units=self.units)
 
     def _tail(self, location: np.ndarray, scale: np.ndarray) -> Tail:

@@ -154,3 +154,26 @@ def test_editing_the_basin(lab):
     assert lab.basin == ((40, 40), (50, 40), (53, 45), (50, 50), (40, 50))
     editing.click(lab, 40.3, 50, reach=1)
     assert lab.basin == ((40, 40), (50, 40), (53, 45), (50, 50))
+
+
+def test_drawing_a_basin_and_starting_over(lab):
+    start = lab.code
+    with pytest.raises(xl.InputError, match="crosses itself"):
+        editing.drawn(lab, [10, 30, 10, 30], [10, 30, 30, 10])
+    editing.drawn(lab, [80, 120, 120, 80], [80, 80, 120, 120])
+    assert np.max(lab.basin) == 99.5 and lab.existing == () and lab.code != start
+    lab.reset()
+    assert lab.code == start
+
+
+def test_a_buffer_does_not_thin_the_basin(lab):
+    cells, lab.buffer = lab.result.basin.sum(), 4
+    assert lab.result.basin.sum() == cells
+
+
+def test_mean_risk_explains_itself(lab):
+    lab.param.update(risk="mean", judge="observed", n_events=5000)
+    alarms = lab.comparison.false_alarm.loc[6]
+    assert alarms["designed"] == lab.result.steps["false_alarm"][6] < alarms["space_filling"]
+    text = page_text(lab.__panel__())
+    assert "right number of alarms" in text and "so this is the model" in text

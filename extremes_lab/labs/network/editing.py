@@ -45,11 +45,17 @@ def click(lab: "Network", x: float, y: float, reach: float) -> None:
 
 def drawn(lab: "Network", x: list[float], y: list[float]) -> None:
     """Make a freehand line the basin, with few enough corners to edit."""
-    polygon = as_polygon(np.column_stack([x, y]), "basin")
+    domain = shapely.box(*sites_of(lab._setup.rain).bounds().ravel())
+    polygon = as_polygon(as_polygon(np.column_stack([x, y]), "basin") & domain, "basin")
     largest = max(shapely.get_parts(polygon), key=lambda part: part.area)
+    if largest.area < 0.9 * polygon.area:
+        raise InputError("That outline crosses itself. Draw the basin as one loop.")
     size = np.sqrt(largest.area)
     corners = np.array(largest.simplify(size / 40).exterior.coords[:-1])
-    lab.basin = corners.round(max(1, 2 - int(np.log10(size))))
+    settings: dict[str, object] = {"basin": corners.round(max(1, 2 - int(np.log10(size))))}
+    if not lab._setup.has_gauges and lab.existing == lab._setup.defaults["existing"]:
+        settings["existing"] = ()  # the made-up gauges belong to the made-up basin
+    lab.param.update(settings)
 
 
 def _without(points: Points, point: np.ndarray, reach: float) -> Points | None:

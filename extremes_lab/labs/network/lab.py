@@ -182,4 +182,7 @@ class Network(Lab):
         return min(self.step, len(self._outcome.result.stations) if self._outcome else self.n_new)
 
     def _range(self, name: str) -> tuple[float, float]:
-        return (0, self.n_new) if name == "step" else super()._range(name)
+        low, high = (0, self.n_new) if name == "step" else super()._range(name)
+        if name == "threshold" and self._outcome and self._outcome.setup is self._setup:
+            low = min(self._outcome.lowest_threshold, max(self.threshold or high, low))
+        return low, high

@@ -50,7 +50,7 @@ class NetworkMap(LiveFigure):
         fill = {"field": "relative", "transform": colours}
         gain = self.source("gain", "left", "right", "bottom", "top", "relative", "gain")
         cells = plot.quad("left", "right", "top", "bottom", source=gain, color=fill, line_width=0.6)
-        tips = [("gain", "@gain{0.00} % points"), ("x, y", "$x{0.0}, $y{0.0} km")]
+        tips = [("gain", "+@gain{0.00} percentage points"), ("x, y", "$x{0.0}, $y{0.0} km")]
         plot.add_tools(models.HoverTool(renderers=[cells], tooltips=tips, visible=False))
         bar = models.ColorBar(
             color_mapper=colours, width=10, padding=4, title="Gain (% of the best site's)"
@@ -96,7 +96,7 @@ class NetworkMap(LiveFigure):
 
         def lassoed(event: Any) -> None:
             shape = event.geometry
-            if event.final and lab.tool == "draw" and shape["type"] == "poly":
+            if event.final and lab.tool == "draw" and lab._setup and shape["type"] == "poly":
                 lab._attempt(lambda: editing.drawn(lab, shape["x"], shape["y"]))
 
         def dragged(attribute: str, old: Any, new: Any) -> None:

@@ -29,6 +29,7 @@ class Fitted(Setup):
     process: network.FittedPareto
     loading: str
     has_gauges: bool
+    unit: float  # thresholds are whole multiples of it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +39,8 @@ class Study(Outcome):
     setup: Fitted
     settings: dict[str, Any]
     sites: xr.DataArray
+    stride: int
+    lowest_threshold: float
     comparison: network.Comparison
     mine: network.Detection | None
 
@@ -75,19 +78,20 @@ def fit(source: Source, gauges: Any, quantile: float) -> Fitted:
     start, gamma = float(process.location.max()), process.variogram
     headroom = math.inf if process.shape >= 0 else -process.scale / process.shape
     unit = 10.0 ** math.floor(math.log10(min(process.scale, headroom / 4)))
-    threshold = round(math.ceil(start / unit) * unit, 10)
-    lowest = round(math.floor(float(process.location.median()) / unit) * unit, 10)
+    threshold = _round_up(start, unit)
+    lowest = _round_up(float(process.location.median()), unit)
     order = 10.0 ** math.floor(math.log10(gamma.scale))
     return Fitted(
         rain=rain,
         process=process,
         loading=source.code("rain"),
         has_gauges=gauges is not None,
+        unit=unit,
         defaults={"threshold": threshold, "basin": basin, "existing": existing, **gamma.params},
         ranges={
             "threshold": (
                 lowest,
-                threshold + math.ceil(min(12 * process.scale, headroom) / unit) * unit,
+                _round_up(threshold + min(12 * process.scale, headroom), unit),
             ),
             "scale": (order / 2, math.ceil(6 * gamma.scale / order) * order),
         },
@@ -121,20 +125,28 @@ def run(setup: Fitted, settings: dict[str, Any], previous: Study | None) -> Stud
         setup=setup,
         settings=settings,
         sites=sites,
+        stride=stride,
+        lowest_threshold=_round_up(comparison.plan._problem.margins[0].max(), setup.unit),
         comparison=comparison,
         mine=mine,
     )
 
 
+def _round_up(value: float, unit: float) -> float:
+    return round(math.ceil(value / unit) * unit, 10)
+
+
 def _stride(rain: xr.DataArray, settings: dict[str, Any]) -> int:
-    """Use every so many cells, to keep the basin and its buffer within `max_sites`."""
-    area = shapely.buffer(
-        regions.as_polygon(settings["basin"], "basin"), max(settings["buffer"], 0)
-    )
-    covered = regions.inside(area, sites_of(rain), "basin").reshape(rain.shape[1:])
+    """Use every so many cells, to keep the basin within `max_sites`.
+
+    Thinning raises detection, so a buffer brings it on only when it adds very many sites.
+    """
+    basin, cells = regions.as_polygon(settings["basin"], "basin"), sites_of(rain)
     stride = 1
-    while np.count_nonzero(covered[::stride, ::stride]) > settings["max_sites"]:
-        stride += 1
+    for area, share in ((basin, 1), (shapely.buffer(basin, max(settings["buffer"], 0)), 4)):
+        covered = regions.inside(area, cells, "basin").reshape(rain.shape[1:])
+        while np.count_nonzero(covered[::stride, ::stride]) > share * settings["max_sites"]:
+            stride += 1
     return stride
 
 
@@ -152,7 +164,8 @@ def _notes(
         notes.append("So are the gauges." if "basin" in made_up else "The gauges are made up.")
     if stride > 1:
         notes.append(
-            f"To stay quick, this large basin is watched at one cell in {stride} × {stride}."
+            f"To stay quick, only one cell in {stride} × {stride} is watched. That misses small "
+            "peaks and so raises every score; see “Most sites” under Advanced."
         )
     return (*filter(None, notes), *setup.process.notes, *comparison.plan.notes, *comparison.notes)
 

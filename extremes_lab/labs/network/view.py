@@ -69,8 +69,9 @@ class NetworkView(LabView):
         refit = _button(
             "Back to the fitted variogram", lambda: lab.param.update(dict.fromkeys(VARIOGRAM))
         )
-        clear = _button("Remove my stations", lambda: lab.param.update(mine=()))
-        refit.width = clear.width = WIDTH + 1
+        clear = _button("Remove mine", lambda: lab.param.update(mine=()))
+        restart = _button("Start over", lab.reset)
+        refit.width, clear.width, restart.width = WIDTH + 1, WIDTH // 2 - 1, WIDTH // 2 - 2
         return [
             row["step"],
             pn.Row(back, self._play, forward, margin=(0, 0, 6, 8)),
@@ -79,7 +80,7 @@ class NetworkView(LabView):
             row["judge"],
             row["tool"],
             self._hint,
-            pn.Row(clear, margin=(0, 0, 0, 8)),
+            pn.Row(clear, restart, margin=(0, 0, 0, 8)),
         ]
 
     def _own_tabs(self) -> list[Tab]:
@@ -87,7 +88,9 @@ class NetworkView(LabView):
         more = _button("Other events", self._next_sample)
         more.width, more.margin = 120, (6, 10, 0, 10)
         csv = download("Download the stations (CSV)", "stations.csv", self._csv)
-        stations = pn.Column(csv, self._table, sizing_mode="stretch_both", scroll=True)
+        stations = pn.Column(
+            csv, html(small(words.COLUMNS)), self._table, sizing_mode="stretch_both", scroll=True
+        )
         return [
             Tab("Network", figures, self._refresh_figures),
             PlotTab(self, "Fit", self._fit),
@@ -127,7 +130,9 @@ class NetworkView(LabView):
         plan = study.result
 
         def make() -> Any:
-            events = plan.process.simulate(plan.basin, 6, "max", plan.threshold, plan.seed + sample)
+            events = plan.process.simulate(
+                plan.basin, 6, plan.risk, plan.threshold, plan.seed + sample
+            )
             stations = pd.concat([plan.existing, plan.stations[:step]])[["x", "y"]]
             return plot(events.rename("rain"), stations=stations)
 

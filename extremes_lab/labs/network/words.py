@@ -6,10 +6,18 @@ from ...core.results import with_units
 from .study import Study
 
 BOUNDARY = (
-    "Stationary processes on a line, with threshold 1. A storm centred beyond the end shows only "
+    "Stationary processes on a line, as in the paper; the sliders do not apply here. "
+    "A storm centred beyond the end shows only "
     "at the end, so a window there catches far more extremes on its own than one in the middle. "
     "That pulls stations to a basin's edge, while their overlap pushes them apart. Triangles are "
     "the first two stations, and each curve is the gain that chose the station of its colour."
+)
+
+
+COLUMNS = (
+    "Each row scores the existing stations and the new ones up to it, on fresh events. False alarms "
+    "are a share of all alarms. No network of that size can detect more than the upper bound. For "
+    "the mean, the design minimises the mismatch between the chance of an alarm and of an extreme."
 )
 
 
@@ -36,17 +44,31 @@ def sentence(study: Study, step: int, judge: str) -> str:
     if step:
         text += f", against {row['space_filling']:.1%} if spread evenly"
         text += f" and {row['random']:.1%} at random"
-    text += "."
-    if not observed and (false_alarm := plan.steps["false_alarm"][step]) >= 0.005:
-        text += f" {false_alarm:.0%} of its alarms are false."
-    return text + _own_stations(study)
+    text += f" (on one cell in {study.stride**2})." if study.stride > 1 else "."
+    if observed:
+        return text + (" Your own stations are scored on the model only." if study.mine else "")
+    if judge == "observed":
+        text = f"<b>The record has no such extreme, so this is the model.</b> {text}"
+    return text + _false_alarms(study, step) + _own_stations(study)
+
+
+def _false_alarms(study: Study, step: int) -> str:
+    shares = study.comparison.false_alarm.loc[step]
+    if study.result.risk == "mean" and step:
+        return (
+            f" It aims at the right number of alarms, not the most hits: {shares['designed']:.0%} "
+            f"are false, against {shares['space_filling']:.0%} and {shares['random']:.0%}."
+        )
+    return (
+        f" {shares['designed']:.0%} of its alarms are false." if shares["designed"] >= 0.005 else ""
+    )
 
 
 def _own_stations(study: Study) -> str:
     if study.mine is None:
         return ""
     n, designed = len(study.settings["mine"]), study.result.steps["detection"]
-    text = f" With your {_stations(n, 'own')} instead, the model gives <b>{study.mine:.1%}</b>"
+    text = f" With your {_stations(n, 'own')} instead: <b>{study.mine:.1%}</b>"
     return text + (f"; the algorithm's {n}: {designed[n]:.1%}." if n in designed else ".")
 
 
@@ -64,8 +86,9 @@ def fit_caption(study: Study) -> str:
 
 def events_caption(study: Study, step: int) -> str:
     level = with_units(study.result.threshold, study.result.process.units)
+    what = "somewhere in the basin" if study.result.risk == "max" else "on average over the basin"
     return (
-        f"Six simulated events that top {level} somewhere in the basin, with the existing stations "
-        f"and {step} new ones. Orange stations in the basin get that much themselves. Move the "
-        "variogram sliders to reshape the storms."
+        f"Six simulated events that top {level} {what}, with the existing stations and {step} new "
+        "ones. Orange stations get that much themselves; only those in the basin count here. Move "
+        "the variogram sliders to reshape the storms."
     )
