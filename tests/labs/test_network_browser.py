@@ -76,7 +76,7 @@ def test_own_stations_stay_through_errors(visit):
     visit.until("mine", "v.length == 1 && v[0] == 48")
     expect(page.locator(".sentence")).to_contain_text("the algorithm's 1")
     visit.slider("threshold").press("Home")
-    type_in(visit, "basin", "38, 15; 62, 15; 62, 40; 38, 40")  # wetter, so its tail starts higher
+    type_in(visit, "basin", "44, 18; 54, 18; 54, 58; 44, 58")  # wetter, so its tail starts higher
     expect(page.get_by_role("alert")).to_contain_text("below the fitted tail")
     assert visit.column("mine") == [48] and len(visit.column("built")) == 10
     visit.slider("threshold").press("End")
