@@ -15,7 +15,12 @@ from .core.progress import Monitor
 
 if TYPE_CHECKING:
     from . import datasets, dependence, labs, margins, network, processes
+    from .io.about import notes, to_lonlat
+    from .io.geojson import read_regions
+    from .io.reader import read
+    from .io.selection import select
     from .plots import plot
+    from .storage import load, save
 
 __version__ = "0.1.0"
 __all__ = [
@@ -26,12 +31,28 @@ __all__ = [
     "datasets",
     "dependence",
     "labs",
+    "load",
     "margins",
     "network",
+    "notes",
     "plot",
     "processes",
+    "read",
+    "read_regions",
+    "save",
+    "select",
+    "to_lonlat",
 ]
-_FUNCTIONS = {"plot": ".plots"}
+_FUNCTIONS = {
+    "load": ".storage",
+    "notes": ".io.about",
+    "plot": ".plots",
+    "read": ".io.reader",
+    "read_regions": ".io.geojson",
+    "save": ".storage",
+    "select": ".io.selection",
+    "to_lonlat": ".io.about",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from . import axes, geography
+from .curvilinear import straighten
 from .errors import InputError
 from .timesteps import tidy_time
 
@@ -25,14 +26,34 @@ def normalise(data: Any, name: str = "data", *, like: xr.DataArray | None = None
     `name` is the argument's name, for messages. Longitudes and latitudes go into the plane of
     the normalised array `like`, if one is given.
     """
-    data = _single_array(data, name)
     notes: list[str] = []
+    data = _in_plane(_with_time(data, name), name, like, notes)
+    return _tidied(_without_spare_dimensions(data, name, keep={"time"}), notes)
+
+
+def as_record(data: Any, name: str = "data") -> xr.DataArray:
+    """Like `normalise`, but also take stations without positions, and one series over time."""
+    data = _with_time(data, name)
+    if any(axes.find(data, role) in data.coords for role in ("x", "lon")):
+        return normalise(data, name)
+    others = [dim for dim in data.dims if dim != "time"]
+    if sum(data.sizes[dim] > 1 for dim in others) > 1:
+        return normalise(data, name)  # which says that a grid needs positions
+    if others and "site" not in others:
+        data = data.rename({max(others, key=lambda dim: data.sizes[dim]): "site"})
+    return _tidied(_without_spare_dimensions(data, name, keep={"time"}) if others else data, [])
+
+
+def _with_time(data: Any, name: str) -> xr.DataArray:
+    data = _single_array(data, name)
     if (time := axes.find(data, "time")) is None:
         raise InputError(f"{name} has no time dimension, only {list(data.dims)}. Name it 'time'.")
-    data = _as_dimension(data, time, "time")
     if data.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold numbers, not values of type {data.dtype}.")
-    data = _without_spare_dimensions(_in_plane(data, name, like, notes), name, keep={"time"})
+    return _as_dimension(data, time, "time")
+
+
+def _tidied(data: xr.DataArray, notes: list[str]) -> xr.DataArray:
     data = tidy_time(data if data.dtype.kind == "f" else data.astype(float), notes)
     return with_notes(data, notes)
 
@@ -174,10 +195,25 @@ def _from_planar(
         shared = {} if like is None else like["x"].attrs
         frame = {"true_at_rlat": shared.get("true_at_rlat", float(lat.mean()))}
         km = lon * per_degree * np.cos(np.radians(frame["true_at_rlat"])), lat * per_degree
-        notes.append("x and y follow the axes of the rotated-pole grid, and so do directions.")
+        notes.append(
+            f"x, y and directions follow the axes of the rotated-pole grid{_tilt(data, y)}."
+        )
     else:
         km = axes.in_km(data[x], data[y], notes)
     return _placed(data, (data[x].dims, data[y].dims), km, frame, (x, y))
+
+
+def _tilt(data: xr.DataArray, y: Hashable) -> str:
+    """How far the grid's y axis is from north, at its middle, if the array can tell."""
+    if not {"lon", "lat"} <= set(data.coords) or data["lon"].ndim != 2 or data[y].size < 2:
+        return ""
+    (up,) = data[y].dims
+    middle = {dim: size // 2 for dim, size in data["lon"].sizes.items() if dim != up}
+    lon, lat = (
+        data[key].isel(middle).values[np.argsort(data[y].values)[[0, -1]]] for key in ("lon", "lat")
+    )
+    east = np.diff(geography.unwrap(lon))[0] * np.cos(np.radians(lat.mean()))
+    return f", whose y points {np.degrees(np.arctan2(east, lat[1] - lat[0])):.0f}° east of north"
 
 
 def _from_degrees(data: xr.DataArray, like: xr.DataArray | None, notes: list[str]) -> xr.DataArray:
@@ -198,6 +234,10 @@ def _from_degrees(data: xr.DataArray, like: xr.DataArray | None, notes: list[str
             notes.append(f"East-west distances are off by up to {error:.0%} at the grid's edges.")
     else:
         km = geography.project(crs, lon, lat)
+        if lon.ndim == 2 and (straight := straighten(km, lon, lat, like, notes)):
+            columns_first, km = straight
+            across, up = dims[0] if columns_first else dims[0][::-1]
+            return _placed(data, ((across,), (up,)), km, {}, ())
     notes.append("Longitude and latitude were projected to local km.")
     return _placed(data, dims, km, {"crs": crs}, ())
 

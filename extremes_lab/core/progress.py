@@ -71,13 +71,17 @@ def in_notebook() -> bool:
 
 
 @contextmanager
-def progress(label: str | None, total: float) -> Iterator[Callable[[float], None]]:
+def progress(
+    label: str | None, total: float, patience: float | None = None
+) -> Iterator[Callable[[float], None]]:
     """Give a function that records so many more units of `total` as done, and checks for cancel.
 
-    Work without a label can be cancelled but is not reported.
+    Work without a label can be cancelled but is not reported. `patience` is the number of
+    seconds before a bar appears.
     """
     monitor = _monitor.get()
     visible = monitor is None and (in_notebook() or (sys.stderr and sys.stderr.isatty()))
+    patience = _SECONDS_BEFORE_A_BAR if patience is None else patience
     started, done, bar = time.monotonic(), 0.0, None
 
     def advance(units: float) -> None:
@@ -89,7 +93,7 @@ def progress(label: str | None, total: float) -> Iterator[Callable[[float], None
         fraction = min(1.0, done / total) if total else 1.0
         if monitor is not None and monitor._report is not None:
             monitor._report(label, fraction)
-        elif visible and time.monotonic() - started > _SECONDS_BEFORE_A_BAR:
+        elif visible and time.monotonic() - started >= patience:
             if bar is None:
                 from tqdm.auto import tqdm
 

@@ -1,8 +1,10 @@
 """What all results have in common: a readable repr, in text and in HTML."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
+from types import MappingProxyType
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +12,12 @@ from .errors import FitWarning
 
 
 class Result:
-    """Base of the frozen dataclasses that fits and designs return."""
+    """Base of the frozen dataclasses that fits and designs return.
+
+    `arguments` describes the call that made the result, and is empty if there was none.
+    """
+
+    arguments: Mapping[str, Any] = MappingProxyType({})
 
     def _title(self) -> str:
         raise NotImplementedError

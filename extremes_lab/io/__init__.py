@@ -1,0 +1,1 @@
+"""Users' files. Private, except for the names that `extremes_lab` exports."""

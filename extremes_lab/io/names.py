@@ -1,0 +1,94 @@
+"""What columns and variables are called, in the languages of the services that we read."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from ..core.axes import ALIASES
+from ..core.errors import InputError
+
+
+def fold(text: Any) -> str:
+    """A name without case, accents, padding or punctuation: ``" Höhe (m)"`` gives ``hohe_m``."""
+    plain = unicodedata.normalize("NFKD", str(text).casefold())
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    return re.sub(r"[\W_]+", "_", plain).strip("_")
+
+
+_ROLES = {
+    "date": "date time datetime date_time timestamp time_stamp valid_time times datum fecha data "
+    "zeit zeitpunkt zeitstempel tijd t step yyyymmdd yyyymm aaaammjj aaaammjjhh aaaamm mess_datum "
+    "reference_timestamp",
+    "year": "year years yr yyyy yy jahr jaar annee an ano anno water_year",
+    "month": "month mon mo monat maand mois mes mese",
+    "day": "day dy dd tag dag jour dia giorno",
+    "day_of_year": "doy yday day_of_year dayofyear julian_day",
+    "hour": "hour hr hh stunde uur heure hora ora uhrzeit clock",
+    "minute": "minute minutes minuto minuut",
+    "station": "station station_id stationid stations_id station_no station_number station_code "
+    "station_abbr id site site_id site_no gauge gauge_id gage stn staid sta num_poste poste code "
+    "estacion stazione messstelle",
+    "name": "name station_name site_name gauge_name stationsname staname nom nom_usuel naam nombre "
+    "location",
+    "x": " ".join(ALIASES["x"]) + " rechtswert",
+    "y": " ".join(ALIASES["y"]) + " hochwert",
+    "lon": " ".join(ALIASES["lon"]) + " lng lange geogr_lange geogr_laenge geolaenge longitud "
+    "station_coordinates_wgs84_lon",
+    "lat": " ".join(ALIASES["lat"]) + " breite geogr_breite geobreite latitud "
+    "station_coordinates_wgs84_lat",
+    "elevation": " ".join(ALIASES["elevation"]) + " alti hght hohe hoehe stationshoehe "
+    "station_height_masl",
+    "element": "variable element parameter param quantity",
+    "unit": "unit units einheit unite",
+}
+ROLE_OF = {alias: role for role, aliases in _ROLES.items() for alias in aliases.split()}
+POSITIONS = ("x", "y", "lon", "lat", "elevation")
+
+_FLAG = re.compile(r"(^|_)(flags?|[qms]flag|quality|qc|qn|qualitat|attributes)(_|$)|^q_")
+_RAIN = re.compile(
+    r"rain|precip|prcp|niederschlag|regen($|_)|neerslag|pluie|lluvia|pioggia|radar"
+    r"|(^|_)(rr|rs|rsk|pr|tp|cp|lsp|mtpr|ppt|prec|pcp)(_|$)"
+)
+_NOT_RAIN = re.compile(r"level|height|depth|stage|snow|surge|wave|pegel|niveau|(^|_)(sd|swh)(_|$)")
+_OTHER_VARIABLE = re.compile(
+    r"^(temp|temperatur|temperature|t_?(max|min|mean|avg)|tas(max|min)?|t2m|tx|tn|tg|wind|windspeed"
+    r"|gust|humidity|rh|pressure|mslp|discharge|flow|runoff|sunshine|radiation|snow|max|min|mean"
+    r"|air_temperature|sea_level)(_|$)"
+)
+
+
+def is_flag(name: str) -> bool:
+    return bool(_FLAG.search(fold(name)))
+
+
+def is_rain_name(*names: Any) -> bool:
+    return any(_RAIN.search(fold(name)) for name in names)
+
+
+def is_level_name(*names: Any) -> bool:
+    """Whether a length under these names is something other than rain."""
+    return not is_rain_name(*names) and any(_NOT_RAIN.search(fold(name)) for name in names)
+
+
+def variable_word(name: str) -> str | None:
+    """The part of a column's name that says which quantity it is, if it starts with one."""
+    found = _OTHER_VARIABLE.match(fold(name)) or _RAIN.match(fold(name))
+    return found and found.group().strip("_")
+
+
+def pick(wanted: Any, names: Iterable[str], what: str) -> str:
+    """The one of `names` that the user means: exactly so written, or else alike when folded."""
+    names = list(names)
+    matches = [n for n in names if n == str(wanted)] or [
+        n for n in names if fold(n) == fold(wanted)
+    ]
+    if len(matches) != 1:
+        raise InputError(f"There is no {what} {wanted!r}. Choose from {listed(names)}.")
+    return matches[0]
+
+
+def listed(names: Iterable[Any], most: int = 12) -> str:
+    """Names for a message."""
+    names = [repr(str(name)[:40]) for name in names]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

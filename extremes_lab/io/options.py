@@ -1,0 +1,31 @@
+"""What a caller may tell the readers."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..core import checks
+from ..core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `read`, which documents them."""
+
+    variable: Any = None
+    units: str | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: tuple[Any, ...] = ()
+    calendar: str | None = None
+    time_column: str | None = None
+    station_column: str | None = None
+    # The reader lists here the variables that it met, even if it then fails.
+    offered: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.dayfirst not in (None, True, False):
+            raise InputError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
+        if self.decimal is not None:
+            checks.choice("decimal", self.decimal, (".", ","))

@@ -1,0 +1,1 @@
+"""Station tables: from bytes to a record."""

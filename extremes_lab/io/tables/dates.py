@@ -1,0 +1,208 @@
+"""From a table's time columns to time stamps."""
+
+import datetime
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import InputError
+from ..options import Options
+from . import spellings
+from .numbers import is_number, to_floats
+from .spellings import Parts
+
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
+_SPREADSHEET_DAYS = (10_000, 80_000)  # 1927 to 2119
+_STANDARD = (None, "standard", "gregorian", "proleptic_gregorian")
+
+
+def time_stamps(columns: Mapping[str, pd.Series], options: Options, notes: list[str]) -> np.ndarray:
+    """Stamps from columns of text by role: date, year, month, day, day_of_year, hour, minute."""
+    shown = next(iter(columns.values()))
+    if "date" in columns:
+        if (counted := _counted(columns["date"], notes)) is not None:
+            return counted
+        parts = spellings.parse(_as_written(columns["date"]))
+        _settle_order(parts, shown, options.dayfirst, notes)
+    else:
+        parts = Parts(len(shown))
+        parts.valid[:] = True
+        for role in ("year", "month", "day"):
+            if role in columns:
+                setattr(parts, role, _whole_numbers(columns[role], role, parts))
+        parts.short_year = (parts.year < 100) & (options.calendar is None)
+    _add_clock(parts, columns)
+    if "day_of_year" in columns:
+        day = _whole_numbers(columns["day_of_year"], "day of year", parts)
+        parts.valid &= (day >= 1) & (day <= 365 + (parts.year % 4 == 0))
+        parts.microseconds += (day - 1) * 86_400_000_000
+    _add_centuries(parts, notes)
+    _to_utc(parts, notes)
+    stamps = (
+        _standard(parts)
+        if options.calendar in _STANDARD
+        else _in_calendar(parts, str(options.calendar))
+    )
+    if not parts.valid.all():
+        row = int(parts.valid.argmin())
+        text = " ".join(_text(column.iloc[row]) for column in columns.values())
+        hint = "Correct it, or write dates as 2001-03-31."
+        if parts.month[row] == 2 and parts.day[row] in (29, 30):
+            hint = "If this is a climate model's output, pass calendar='360_day'."
+        raise InputError(f"Line {shown.index[row]}: {text[:60]!r} is not a valid time. {hint}")
+    return stamps
+
+
+def _text(cell: object) -> str:
+    return (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+
+
+def _counted(column: pd.Series, notes: list[str]) -> np.ndarray | None:
+    """Times that are plain counts: a spreadsheet's day numbers, or steps from 0 or 1."""
+    first = _text(column.iloc[0])
+    if not first.replace(",", ".").replace(".", "", 1).isdigit() or spellings.spelled_as(first):
+        return None
+    values = pd.to_numeric(column.str.replace(",", "."), errors="coerce").to_numpy(float)
+    low, high = values.min(), values.max()  # NaN if any cell is no number
+    if _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1]:
+        stamps = _SPREADSHEET_EPOCH + np.rint(values * 86_400).astype("timedelta64[s]")
+        notes.append(
+            f"Times were read as a spreadsheet's day numbers: {first} is {str(stamps[0])[:10]}."
+        )
+        return stamps
+    if low <= 1 and high < 2**40 and (values % 1 == 0).all():
+        notes.append("Times are step numbers, not dates.")
+        return values.astype(np.int64)
+    return None
+
+
+def _as_written(column: pd.Series) -> np.ndarray:
+    """Undo what a spreadsheet makes of 20010301, such as 20,010,301 or 2.0010301E+07."""
+    first = _text(column.iloc[0])
+    if spellings.spelled_as(first) or not is_number(first):
+        return column.to_numpy()
+    return np.array(
+        [
+            f"{value:.15g}"
+            for value in to_floats(column, "time", "." if first.count(",") > 1 else None, [])
+        ],
+        object,
+    )
+
+
+def _whole_numbers(column: pd.Series, role: str, parts: Parts) -> np.ndarray:
+    if role == "month":
+        column = column.map({cell: spellings.month_named(cell) or cell for cell in column.unique()})
+    values = to_floats(column, role, ".", [])
+    whole = (values % 1 == 0) & (np.abs(values) < 1e5)
+    parts.valid &= whole
+    return np.where(whole, values, 1).astype(np.int64)
+
+
+def _add_clock(parts: Parts, columns: Mapping[str, pd.Series]) -> None:
+    if "hour" not in columns:
+        return
+    if spellings.spelled_as(str(columns["hour"].iloc[0])) == "clock":
+        clock = spellings.parse(columns["hour"].to_numpy(), "clock")
+        parts.valid &= clock.valid
+        parts.microseconds += clock.microseconds
+        parts.zone_minutes += clock.zone_minutes
+        return
+    hour = _whole_numbers(columns["hour"], "hour", parts)
+    minute = _whole_numbers(columns["minute"], "minute", parts) if "minute" in columns else 0 * hour
+    if hour.max() >= 100 and "minute" not in columns:  # written as 0930
+        hour, minute = np.divmod(hour, 100)
+    parts.add_clock(slice(None), hour, minute, 0 * hour)
+
+
+def _settle_order(parts: Parts, cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> None:
+    """Decide whether 01/02/2001 starts with its day. It was read as if it did."""
+    if "dotted" in parts.spellings and dayfirst is not False:
+        notes.append("Dotted dates were read day first.")
+    rows = parts.either_order
+    if not rows.any():
+        if "dotted" in parts.spellings and dayfirst is False:
+            parts.day, parts.month = parts.month, parts.day
+        return
+    first, second, example = parts.day[rows], parts.month[rows], _text(cells.iloc[rows.argmax()])
+    if dayfirst is None:
+        if parts.short_year[rows].all() and _reads_better_year_first(
+            first, second, parts.year[rows]
+        ):
+            raise InputError(
+                f"Dates such as {example!r} may start with a two-digit year. Write years with four "
+                "digits, or pass dayfirst=True or False if the year does come last."
+            )
+        if first.max() <= 12 and second.max() <= 12 and (first != second).any():
+            raise InputError(
+                f"Dates such as {example!r} fit both day/month and month/day. Pass dayfirst=True "
+                "or dayfirst=False."
+            )
+        dayfirst = (first > 12).sum() >= (second > 12).sum()
+        notes.append(
+            f"Dates were read {'day' if dayfirst else 'month'} first, the only order that fits."
+        )
+    if not dayfirst:
+        parts.day[rows], parts.month[rows] = second, first
+
+
+def _reads_better_year_first(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> bool:
+    """Whether the last number is a valid day, and changes faster than a year would."""
+    valid = second.max() <= 12 and 1 <= third.min() <= third.max() <= 31
+    return bool(valid and np.count_nonzero(np.diff(third)) > np.count_nonzero(np.diff(first)))
+
+
+def _add_centuries(parts: Parts, notes: list[str]) -> None:
+    if parts.short_year.any():
+        now = datetime.date.today().year
+        years = now - (now - parts.year[parts.short_year]) % 100
+        parts.year[parts.short_year] = years
+        notes.append(f"Two-digit years were read as {years.min()} to {years.max()}.")
+
+
+def _to_utc(parts: Parts, notes: list[str]) -> None:
+    if parts.zone_minutes.any() and not parts.microseconds.any():
+        notes.append(
+            "Every time is local midnight, so the dates were kept and the time zone dropped."
+        )
+    elif parts.zone_minutes.any():
+        parts.microseconds -= parts.zone_minutes * 60_000_000
+        notes.append("Times were converted to UTC.")
+
+
+def _standard(parts: Parts) -> np.ndarray:
+    parts.valid &= (
+        (parts.year >= 1) & (parts.year <= 9999) & (parts.month >= 1) & (parts.month <= 12)
+    )
+    months = np.where(parts.valid, (parts.year - 1970) * 12 + parts.month - 1, 0)
+    # NumPy's calendar is slow, so it only makes a table of the months that occur.
+    starts = (
+        np.arange(months.min(), months.max() + 2).astype("datetime64[M]").astype("datetime64[D]")
+    )
+    months -= months.min()
+    parts.valid &= (parts.day >= 1) & (parts.day <= np.diff(starts).astype(int)[months])
+    days = starts.view(np.int64)[months] + parts.day - 1
+    return (days * 86_400_000_000 + parts.microseconds).view("datetime64[us]")
+
+
+def _in_calendar(parts: Parts, calendar: str) -> np.ndarray:
+    import cftime
+
+    try:
+        cftime.datetime(2000, 1, 1, calendar=calendar)
+    except ValueError:
+        raise InputError(f"There is no calendar {calendar!r}. Try '360_day' or 'noleap'.") from None
+    stamps = np.empty(len(parts.valid), object)
+    for row in np.flatnonzero(parts.valid):
+        try:
+            day = cftime.datetime(
+                parts.year[row], parts.month[row], parts.day[row], calendar=calendar
+            )
+            stamps[row] = day + datetime.timedelta(microseconds=int(parts.microseconds[row]))
+        except ValueError:
+            parts.valid[row] = False
+    if parts.valid.all():  # xarray wants each calendar's own class of dates
+        units = "microseconds since 2000-01-01"
+        stamps = cftime.num2date(cftime.date2num(stamps, units, calendar), units, calendar)
+    return stamps

@@ -1,0 +1,128 @@
+"""Numbers as people write them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import InputError
+
+MISSING_WORDS = (
+    "",
+    "NA",
+    "N/A",
+    "n/a",
+    "NaN",
+    "nan",
+    "null",
+    "NULL",
+    "None",
+    "#N/A",
+    "-",
+    "--",
+    "---",
+)
+MISSING_CODES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+_BLANK = {word.lower() for word in MISSING_WORDS} | {
+    ".",
+    "?",
+    "m",
+    "missing",
+    "–",
+    "—",
+    "#nv",
+    "n.a.",
+}
+_PLAIN = {ord("−"): "-"} | {
+    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
+}  # full-width forms
+_TRACE = {"t", "tr", "trace"}
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_GROUP_GAP = re.compile(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3}(\D|$))")
+
+
+def tidy(cell: object) -> str:
+    """A cell without padding, typographic signs or spaces between thousands."""
+    text = str(cell).strip().translate(_PLAIN).lower().removeprefix("'")
+    return _GROUP_GAP.sub("", text.removeprefix('="').removesuffix('"'))
+
+
+def is_number(cell: str) -> bool:
+    return (
+        bool(_NUMBER.fullmatch(tidy(cell)))
+        and bool(np.isfinite(_to_float(tidy(cell), None)))
+        and not cell.endswith(",")
+    )
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or says that there is no value or only a trace."""
+    return tidy(cell) in _BLANK | _TRACE
+
+
+def decimal_mark(cells: list[str]) -> str | None:
+    """The mark that some of these tidy cells can only be using for decimals, if they agree."""
+    marks = set()
+    for cell in filter(_NUMBER.fullmatch, cells):
+        last = max(".,", key=cell.rfind)
+        if last in cell and cell.count(last) == 1 and not _GROUPED[last].fullmatch(cell):
+            marks.add(last)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def to_floats(column: pd.Series, name: str, decimal: str | None, notes: list[str]) -> np.ndarray:
+    """A column, indexed by line, as floats. `decimal` is the file's mark, if that is known."""
+    if column.dtype.kind in "iuf":
+        values = column.to_numpy(dtype=float, copy=True)
+        bad = np.isinf(values)
+    else:
+        codes, distinct = pd.factorize(column)
+        # pandas reads in runs of rows, and has already made numbers of those runs that it could.
+        cells = [
+            tidy(cell) if isinstance(cell, str) else f"{cell}".replace(".", decimal or ".")
+            for cell in distinct
+        ]
+        decimal = decimal or decimal_mark(cells)
+        grouped = [cell for cell in cells if _GROUPED[","].fullmatch(cell)]
+        if decimal is None and grouped:
+            raise InputError(
+                f"In column {name!r}, the comma of {grouped[0]!r} may mark decimals or thousands. "
+                "Pass decimal=',' or decimal='.'."
+            )
+        values = np.array([*(_to_float(cell, decimal) for cell in cells), np.nan])[codes]
+        bad = np.isinf(values)
+        if traces := int(
+            np.isin(codes, [k for k, cell in enumerate(cells) if cell in _TRACE]).sum()
+        ):
+            notes.append(f"{traces:,} traces in {name!r} were read as 0.")
+    if bad.any():
+        line = column.index[bad.argmax()]
+        raise InputError(
+            f"Line {line}, column {name!r}: {str(column[line])[:40]!r} is not a number. Correct it, "
+            "or list it in missing=[...] if it stands for a gap."
+        )
+    return values
+
+
+def _to_float(cell: str, decimal: str | None) -> float:
+    """The cell's value: NaN if it is missing, and infinite if it cannot be read."""
+    if cell in _BLANK or cell in _TRACE:
+        return 0.0 if cell in _TRACE else np.nan
+    if not _NUMBER.fullmatch(cell):
+        return np.inf
+    mark = max(".,", key=cell.rfind)
+    if cell.count(mark) > 1 or (decimal not in (None, mark) and _GROUPED[mark].fullmatch(cell)):
+        mark = "," if mark == "." else "."  # the last mark only parts thousands
+    whole, _, fraction = cell.partition(mark)
+    thousands = "," if mark == "." else "."
+    if thousands in whole and not _GROUPED[thousands].fullmatch(whole):
+        return np.inf
+    try:
+        return float(
+            f"{whole.replace(thousands, '')}.{fraction}"
+            if fraction
+            else whole.replace(thousands, "")
+        )
+    except ValueError:
+        return np.inf

@@ -1,0 +1,174 @@
+"""The ways to spell a date.
+
+A spelling is matched once for each *shape*, which is the text with every digit turned into a 9.
+The digits of all cells of that shape then stand in the same columns, and are read as one array.
+"""
+
+import re
+from functools import lru_cache
+
+import numpy as np
+
+from ...core.parallel import blocks
+from ..names import fold
+
+_MONTHS = (
+    "january januar janner janvier januari enero gennaio",
+    "february februar fevrier februari febrero febbraio",
+    "march marz maerz mrz mars maart mrt marzo",
+    "april avril abril aprile",
+    "may mai mei mayo maggio",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august aout augustus agosto",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
+)
+_WORD = r"(?P<word>[^\W\d_]{3,10})\.?"
+_ZONE = r" ?(?:z|utc|[a-z]{1,3}t|uhr)? ?(?:(?P<sign>[+-])(?P<zone_hour>99):?(?P<zone_minute>99)?)?"
+_CLOCK = (
+    r"(?P<hour>99?)[:h](?P<minute>99)(?::(?P<second>99)(?:[.,](?P<fraction>9{1,6})9*)?)?"
+    rf" ?(?P<half>[ap]\.?m\.?)?{_ZONE}"
+)
+_PACKED_CLOCK = rf"(?P<hour>99):?(?P<minute>99)?:?(?P<second>99)?{_ZONE}"
+_DAYS = (
+    r"(?P<year>9999)[-/. ](?P<month>99?)[-/. ](?P<day>99?)",
+    r"(?P<day>99?)(?P<dotted>\.) ?(?P<month>99?)\. ?(?P<year>9999|99)",
+    r"(?P<day>99?)(?P<either>[-/])(?P<month>99?)[-/](?P<year>9999|99)",
+    rf"(?P<day>99?)(?:\.|st|nd|rd|th|er)?[-/ ]?{_WORD}[-/, ]*(?P<year>9999|99)",
+    rf"{_WORD}[-/ ]?(?P<day>99?)(?:st|nd|rd|th)?[-/, ]+(?P<year>9999)",
+    rf"(?P<year>9999)[-/ ]{_WORD}[-/ ](?P<day>99?)",
+    r"(?P<year>9999)(?P<month>99)(?P<day>99)",
+)
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
+_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
+        *(rf"{_WEEKDAY}{day}(?:[t ,_]+{_CLOCK}|z)?" for day in _DAYS),
+        rf"{_DAYS[0]}t{_PACKED_CLOCK}",
+        rf"{_DAYS[-1]}[t _]?{_PACKED_CLOCK}",
+        r"(?P<year>9999)(?:[-/]?(?P<month>99))?",
+        r"(?P<month>99)[-/.](?P<year>9999)",
+        rf"{_WORD}[-/ ](?P<year>9999)",
+        _CLOCK,
+    )
+]
+_DIGITS = (
+    "year",
+    "month",
+    "day",
+    "hour",
+    "minute",
+    "second",
+    "fraction",
+    "zone_hour",
+    "zone_minute",
+)
+_LONGEST = 48
+_RUN = 2**15  # cells at a time, so that the work stays in the cache
+
+
+def month_named(word: str) -> int | None:
+    """The month of this name, or of an abbreviation that fits no other."""
+    word = fold(word)
+    months = [k for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return months[0] if len(months) == 1 and len(word) >= 3 else None
+
+
+@lru_cache(maxsize=1024)
+def _match(shape: str) -> re.Match[str] | None:
+    start, end = len(shape) - len(shape.lstrip(" '")), len(shape.rstrip())
+    shape = shape.lower().replace("\xa0", " ").replace("\u202f", " ")
+    for pattern in _PATTERNS:
+        match = pattern.fullmatch(shape, start, end)
+        if match and month_named(match.groupdict().get("word") or "may"):
+            return match
+    return None
+
+
+def spelled_as(cell: str) -> str | None:
+    """Whether a cell reads as a "date" (a bare year too), or as a "clock" time."""
+    match = _match(re.sub("[0-9]", "9", cell)) if len(cell) < _LONGEST else None
+    return match and ("date" if "year" in match.groupdict() else "clock")
+
+
+class Parts:
+    """The parts of many time stamps, as arrays."""
+
+    def __init__(self, n: int) -> None:
+        self.year, self.month, self.day = np.zeros(n, int), np.ones(n, int), np.ones(n, int)
+        self.microseconds, self.zone_minutes = np.zeros((2, n), np.int64)
+        self.valid, self.either_order, self.short_year = np.zeros((3, n), bool)
+        self.spellings: set[str] = set()
+
+    def add_clock(
+        self, rows: np.ndarray | slice, hour: np.ndarray, minute: np.ndarray, second: np.ndarray
+    ) -> None:
+        """24:00 is allowed, as the end of the day."""
+        seconds = (hour * 60 + minute) * 60 + second
+        self.valid[rows] &= (np.minimum(hour, minute) >= 0) & (minute < 60) & (second <= 60)
+        self.valid[rows] &= seconds <= 86_400
+        self.microseconds[rows] += seconds * 1_000_000
+
+
+def parse(cells: np.ndarray, kind: str = "date") -> Parts:
+    """Read an array of strings that should all be of one `kind` of `spelled_as`."""
+    parts = Parts(len(cells))
+    for run in blocks(len(cells), _RUN):
+        _parse_run(parts, np.arange(run.start, run.stop), _letters(cells[run]), kind)
+    return parts
+
+
+def _parse_run(parts: Parts, run: np.ndarray, letters: np.ndarray, kind: str) -> None:
+    shapes = np.where(letters - letters.dtype.type(48) < 10, letters.dtype.type(57), letters)
+    groups: list[np.ndarray | slice] = [slice(None)]
+    if not (shapes == shapes[0]).all():
+        rows_as_keys = np.ascontiguousarray(shapes).view(f"V{shapes[0].nbytes}").ravel()
+        order = np.argsort(rows_as_keys, kind="stable")
+        groups = [
+            *np.split(order, 1 + np.flatnonzero((np.diff(shapes[order], axis=0) != 0).any(axis=1)))
+        ]
+    for rows in groups:
+        match = _match("".join(map(chr, shapes[rows][0].tolist())).rstrip("\0"))
+        if match and ("year" in match.groupdict()) == (kind == "date"):
+            where = slice(run[0], run[-1] + 1) if isinstance(rows, slice) else run[rows]
+            _fill(parts, where, letters[rows], match)
+
+
+def _letters(cells: np.ndarray) -> np.ndarray:
+    """The cells' code points, one row a cell, padded with zeros."""
+    if cells.dtype.kind == "S":
+        letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+        if letters.max() < 128:
+            return np.ascontiguousarray(letters[:, : np.flatnonzero(letters.any(axis=0))[-1] + 1])
+        cells = np.strings.decode(cells, errors="replace")
+    width = min(max(map(len, cells)), _LONGEST) or 1
+    return cells.astype(f"U{width}").view(np.uint32).reshape(len(cells), width)
+
+
+def _fill(
+    parts: Parts, rows: np.ndarray | slice, letters: np.ndarray, match: re.Match[str]
+) -> None:
+    found = {name: text for name, text in match.groupdict().items() if text}
+    value = dict.fromkeys(_DIGITS, np.zeros(1, np.int64))
+    for name in found.keys() & set(_DIGITS):
+        number = np.zeros(len(letters), np.int32)
+        for column in range(*match.span(name)):
+            number = number * 10 + (letters[:, column] - 48).astype(np.int32)
+        value[name] = number.astype(np.int64)
+    parts.valid[rows], parts.year[rows] = True, value["year"]
+    if "month" in found or "word" in found:
+        parts.month[rows] = month_named(found["word"]) if "word" in found else value["month"]
+    if "day" in found:
+        parts.day[rows] = value["day"]
+    if "half" in found:
+        parts.valid[rows] &= value["hour"] <= 12
+        value["hour"] = value["hour"] % 12 + 12 * found["half"].startswith("p")
+    parts.add_clock(rows, value["hour"], value["minute"], value["second"])
+    parts.microseconds[rows] += value["fraction"] * 10 ** (6 - len(found.get("fraction", "")))
+    zone = value["zone_hour"] * 60 + value["zone_minute"]
+    parts.zone_minutes[rows] = -zone if found.get("sign") == "-" else zone
+    parts.either_order[rows], parts.short_year[rows] = "either" in found, found.get("year") == "99"
+    parts.spellings |= found.keys() | ({"bare year"} if found.keys() == {"year"} else set())
