@@ -1,5 +1,5 @@
-"""Demo data."""
+"""Demo data: bundled, downloaded at first use, or generated from a seed."""
 
-from .catalogue import catalog, load
+from .loading import catalog, fetch, load
 
-__all__ = ["catalog", "load"]
+__all__ = ["catalog", "fetch", "load"]

@@ -2,42 +2,56 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.resources import as_file, files
+from importlib import import_module
+from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ..core.checks import choice
+from .downloads import Pinned
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Entry:
-    """One demo set. The text fields become attributes of the loaded array."""
+    """One demo set. `file` is bundled under that name, a download, or None for a synthetic set."""
 
     title: str
     source: str
     credit: str
     terms: str
-    caveat: str
-    read: Callable[[], xr.DataArray]
+    caveat: str = ""
+    layout: str  # "grid", "stations" or "series"
+    units: str
+    is_yearly: bool = False
+    file: str | Pinned | None
+    maker: str  # the function in `readers` or `synthetic`
+    variables: tuple[str, ...] = ()
 
+    @property
     def attrs(self) -> dict[str, str]:
-        return {key: value for key, value in vars(self).items() if isinstance(value, str)}
+        """What the loaded array says about itself."""
+        keys = ("title", "source", "credit", "terms", "caveat")
+        return {key: getattr(self, key) for key in keys if getattr(self, key)}
+
+    @property
+    def is_available(self) -> bool:
+        """Whether it loads without a network."""
+        return not isinstance(self.file, Pinned) or self.file.on_disk() is not None
+
+    @property
+    def make(self) -> Callable[..., xr.DataArray]:
+        module = import_module(".readers" if self.file else ".synthetic", __package__)
+        return getattr(module, self.maker)
 
 
-def _radolan() -> xr.DataArray:
-    with (
-        as_file(files(__package__) / "radolan.nc") as path,
-        xr.open_dataset(path, engine="h5netcdf", mask_and_scale=False) as stored,
-    ):
-        packed = stored["rain"].load()
-    rate = packed.values.astype(np.float32)
-    rate *= 12  # hundredths of a mm in five minutes; dividing last rounds only once
-    rate /= 100
-    attrs = {"units": "mm/h", "long_name": "rain rate"}
-    return xr.DataArray(rate, packed.coords, packed.dims, "rain", attrs)
-
+_SPATIAL_EXTREMES = "cran/SpatialExtremes", "9df4b8e6d8eb7042621d46fba6125dbf4f35787b"
+_OPENMRG = "OpenSenseAction/opensense_example_data", "e7bcf2c7507661019610f174b233619b03ef5071"
+_EIGHT_DAYS = "Eight days teach the methods; they are no climatology."
+_SYNTHETIC: dict[str, Any] = {
+    "source": "generated from a seed",
+    "credit": "Extremes Lab",
+    "terms": "MIT",
+    "caveat": "This is synthetic data, not measurements.",
+}
 
 ENTRIES = {
     "radolan": Entry(
@@ -46,33 +60,150 @@ ENTRIES = {
         credit="Deutscher Wetterdienst (DWD)",
         terms="Open data, with attribution",
         caveat="Eleven days teach the methods; they are no climatology.",
-        read=_radolan,
+        layout="grid",
+        units="mm/h",
+        file="radolan.nc",
+        maker="radolan",
+    ),
+    "port_pirie": Entry(
+        title="Yearly maximum sea level at Port Pirie, South Australia, 1923 to 1987",
+        source="the textbook series of Coles (2001)",
+        credit="Coles (2001)",
+        terms="Published measurements; cite the source",
+        layout="series",
+        units="m",
+        is_yearly=True,
+        file="port_pirie.csv",
+        maker="port_pirie",
+    ),
+    "swiss_rain": Entry(
+        title="Summer maxima of daily rain at 79 Swiss stations, 1962 to 2008",
+        source="R package SpatialExtremes, data/rainfall.RData",
+        credit="R package SpatialExtremes",
+        terms="GPL",
+        layout="stations",
+        units="mm",
+        is_yearly=True,
+        file=Pinned(
+            *_SPATIAL_EXTREMES,
+            "data/rainfall.RData",
+            "902d58438ac98839c59e4131dc6f470983f70fe78f550c63966f804a9a75e334",
+            9_230,
+        ),
+        maker="swiss_rain",
+    ),
+    "us_temperature": Entry(
+        title="Summer maxima and winter minima of temperature at 424 US stations, 1911 to 2010",
+        source="R package SpatialExtremes, data/USHCNTemp.RData",
+        credit="US Historical Climatology Network, through the R package SpatialExtremes",
+        terms="GPL",
+        layout="stations",
+        units="°F",
+        is_yearly=True,
+        file=Pinned(
+            *_SPATIAL_EXTREMES,
+            "data/USHCNTemp.RData",
+            "8bf1e883328ab699f12a566a05b21453da68b4236b7caa920cf00224b614f8e9",
+            106_730,
+        ),
+        maker="us_temperature",
+        variables=("summer_maxima", "winter_minima"),
+    ),
+    "colorado_rain": Entry(
+        title="Daily rain at 64 stations in Colorado, April to October of 1990 to 2019",
+        source="R package evgam, data/COprcp.rda",
+        credit="GHCN-Daily, through the R package evgam",
+        terms="GPL-3",
+        layout="stations",
+        units="mm",
+        file=Pinned(
+            "cran/evgam",
+            "e2d6020708ab8fc2f010f57e655f8c25a248e7ee",
+            "data/COprcp.rda",
+            "ee17afa9eed59d5c929ac2bf7ffd4b2ef7f8518c25347bd9f613d5526f83587f",
+            478_352,
+        ),
+        maker="colorado_rain",
+        variables=("rain", "elevation"),
+    ),
+    "england_rain": Entry(
+        title="Daily rain at one gauge in England, 17,531 days from 1914",
+        source="R package ismev, data/rain.rda",
+        credit="Coles & Tawn (1996), through the R package ismev",
+        terms="GPL",
+        layout="series",
+        units="mm",
+        file=Pinned(
+            "cran/ismev",
+            "25223b17285d45bf3911efd79ac75f363e7ae495",
+            "data/rain.rda",
+            "aaf8a53544e47d5494103ff15647c814718f0e5693b43ba7ef8843b7efdc5b93",
+            11_571,
+        ),
+        maker="england_rain",
+    ),
+    "iberia_heat": Entry(
+        title="Daily maximum temperature over Iberia, 1991 to 2010",
+        source="R package climate4R.climdex, data/tasmax.eobs.rda",
+        credit="E-OBS (ECA&D)",
+        terms="Non-commercial research and education only",
+        layout="grid",
+        units="°C",
+        file=Pinned(
+            "SantanderMetGroup/climate4R.climdex",
+            "1bd36b9bd9ec95b08cb4faf9b94e5cf2ef0ab44e",
+            "data/tasmax.eobs.rda",
+            "153f3efcf8b0fc32c28bc58fd74566845ca95a8d6ca3575ddc6b6349f9123021",
+            3_305_652,
+        ),
+        maker="iberia_heat",
+    ),
+    "gothenburg_radar": Entry(
+        title="Radar rain around Gothenburg, every 5 minutes, 22 to 29 July 2015",
+        source="OpenSense example data, OpenMRG/openmrg_rad_8d.nc",
+        credit="OpenMRG, SMHI",
+        terms="CC BY-SA 4.0",
+        caveat=_EIGHT_DAYS,
+        layout="grid",
+        units="mm/h",
+        file=Pinned(
+            *_OPENMRG,
+            "OpenMRG/openmrg_rad_8d.nc",
+            "b0715622d407f379dc58970d831390ec6ecbe5bc3eab32f8d48ad2305d508a6b",
+            1_250_550,
+        ),
+        maker="gothenburg_radar",
+    ),
+    "gothenburg_gauges": Entry(
+        title="Rain at 10 gauges in Gothenburg, every minute, 22 to 29 July 2015",
+        source="OpenSense example data, OpenMRG/openmrg_municp_gauge_8d.nc",
+        credit="OpenMRG",
+        terms="CC BY-SA 4.0",
+        caveat=_EIGHT_DAYS,
+        layout="stations",
+        units="mm",
+        file=Pinned(
+            *_OPENMRG,
+            "OpenMRG/openmrg_municp_gauge_8d.nc",
+            "3b67b0a87582067d2d9ae08121e06e4d775f8fe89dbca96521ba0ada43782ec1",
+            128_854,
+        ),
+        maker="gothenburg_gauges",
+    ),
+    "synthetic_rain": Entry(
+        title="Synthetic daily rain along a coast, 50 years",
+        layout="grid",
+        units="mm",
+        file=None,
+        maker="daily_rain",
+        **_SYNTHETIC,
+    ),
+    "synthetic_heat": Entry(
+        title="Synthetic summer temperature along a coast, 20 summers",
+        layout="grid",
+        units="°C",
+        file=None,
+        maker="summer_heat",
+        **_SYNTHETIC,
     ),
 }
-
-
-def catalog() -> pd.DataFrame:
-    """List the demo sets, with their sources, credit and terms.
-
-    Examples
-    --------
-    >>> import extremes_lab as xl
-    >>> xl.datasets.catalog().loc["radolan", "credit"]
-    'Deutscher Wetterdienst (DWD)'
-    """
-    rows = {name: entry.attrs() for name, entry in ENTRIES.items()}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-
-
-def load(name: str) -> xr.DataArray:
-    """Load a demo set by its name in `catalog`.
-
-    Examples
-    --------
-    >>> import extremes_lab as xl
-    >>> rain = xl.datasets.load("radolan")
-    >>> dict(rain.sizes), rain.attrs["units"]
-    ({'time': 3168, 'y': 100, 'x': 100}, 'mm/h')
-    """
-    entry = ENTRIES[choice("name", name, ENTRIES)]
-    return entry.read().assign_attrs(entry.attrs())

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+import xarray as xr
+from scipy import stats
+from support import assert_share
 
 import extremes_lab as xl
 
@@ -22,3 +25,76 @@ def test_radolan_is_a_rate_without_gaps(rain):
 def test_an_unknown_name_lists_the_known_ones():
     with pytest.raises(xl.InputError, match="radolan"):
         xl.datasets.load("radar")
+
+
+def load(name, **options):
+    if not xl.datasets.catalog().loc[name, "available"]:
+        pytest.skip(f"needs a download: extremes-lab fetch {name}")
+    return xl.datasets.load(name, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "first"),
+    [
+        ("port_pirie", (65,), "1923-01-01"),
+        ("swiss_rain", (47, 79), "1962-01-01"),
+        ("us_temperature", (100, 424), "1911-01-01"),
+        ("colorado_rain", (30 * 214, 64), "1990-04-01"),
+        ("england_rain", (17_531,), "1914-01-01"),
+        ("iberia_heat", (7305, 16, 28), "1991-01-01"),
+        ("gothenburg_radar", (8 * 288, 48, 37), "2015-07-22"),
+        ("gothenburg_gauges", (8 * 1440, 10), "2015-07-22"),
+    ],
+)
+def test_every_real_set_is_in_the_data_model(name, shape, first):
+    data, about = load(name), xl.datasets.catalog().loc[name]
+    assert data.shape == shape and data.time[0] == np.datetime64(first)
+    assert (
+        data.dims
+        == {"series": ("time",), "stations": ("time", "site"), "grid": ("time", "y", "x")}[
+            about["layout"]
+        ]
+    )
+    assert all(
+        data.attrs[key] == about[key] != "" for key in ("source", "credit", "terms", "units")
+    )
+    if data.ndim > 1:  # km and degrees tell the same story
+        corner = data[0].isel({dim: [0, -1] for dim in data.dims[1:]})
+        lon, lat = (
+            v.transpose(*corner.dims).values.ravel() for v in xr.broadcast(corner.lon, corner.lat)
+        )
+        np.testing.assert_allclose(xl.to_lonlat(corner, like=data), np.c_[lon, lat], atol=0.01)
+
+
+def test_known_facts_of_the_real_sets():
+    assert (load("england_rain") > 30).sum() == 152
+    assert load("iberia_heat").notnull().all("time").sum() == 289
+    swiss = load("swiss_rain")
+    assert np.hypot(swiss.x[0] - swiss.x[1], swiss.y[0] - swiss.y[1]) == pytest.approx(66.109839)
+    assert load("colorado_rain").count() == 404_326
+    assert load("colorado_rain", variable="elevation").shape == (203, 103)
+    assert load("us_temperature", variable="winter_minima").median() < 32
+    gauges, radar = load("gothenburg_gauges"), load("gothenburg_radar")
+    above = radar.sel(x=gauges.x, y=gauges.y, method="nearest")
+    assert np.abs(above.lat.values - gauges.lat.values).max() < 0.015  # half a cell is 0.009°
+
+
+def test_synthetic_rain_has_its_true_parameters():
+    rain = load("synthetic_rain")
+    assert "Synthetic" in rain.attrs["title"] and rain[0, :, 0].isnull().all()
+    here, there = rain[:, 5, 10], rain[:, 5, 14]
+    assert_share(here == 0, rain.true_dry_probability)
+    tail = stats.genpareto(rain.true_shape, scale=float(here.true_scale))
+    assert stats.kstest(tail.cdf(here[here > 0]) ** rain.true_kappa, "uniform").pvalue > 1e-3
+    rho = np.exp(-((20 / rain.true_correlation_scale) ** rain.true_correlation_alpha))
+    copula = stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=5, seed=0)
+    assert_share((here == 0) & (there == 0), copula.cdf([stats.t.ppf(0.55, 5)] * 2))
+
+
+def test_synthetic_heat_has_its_true_parameters_and_follows_its_seed():
+    heat = load("synthetic_heat")
+    here = heat[::15, 10, 30]  # far enough apart to be independent
+    margin = stats.genextreme(-heat.true_shape, float(here.true_location), float(here.true_scale))
+    assert stats.kstest(here, margin.cdf).pvalue > 1e-3
+    assert set(heat.time.dt.month.values) == {6, 7, 8, 9}
+    assert heat.equals(load("synthetic_heat")) and not heat.equals(load("synthetic_heat", seed=1))

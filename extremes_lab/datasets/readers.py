@@ -1,0 +1,160 @@
+"""Bring each demo file to the data model."""
+
+import lzma
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.geography import project
+from ..core.normalise import as_record, normalise_field
+
+_KM, _METRES = {"units": "km"}, {"units": "m"}
+# The projection of the Swedish radar composite. The gauges go into it too, to lie over the radar.
+_GOTHENBURG = "+proj=stere +lat_ts=60 +ellps=bessel +lon_0=14 +lat_0=90 +units=km"
+
+
+def radolan(path: Path) -> xr.DataArray:
+    with xr.open_dataset(path, engine="h5netcdf", mask_and_scale=False) as stored:
+        packed = stored["rain"].load()
+    rate = packed.values.astype(np.float32)
+    rate *= 12  # hundredths of a mm in five minutes; dividing last rounds only once
+    rate /= 100
+    return _record(rate, packed.coords, packed.dims, "rain", "rain rate", "mm/h")
+
+
+def port_pirie(path: Path) -> xr.DataArray:
+    table = pd.read_csv(path)
+    times = {"time": _years(table["year"])}
+    return _record(
+        table["sea_level_m"], times, "time", "sea_level", "yearly maximum sea level", "m"
+    )
+
+
+def swiss_rain(path: Path) -> xr.DataArray:
+    content = _r_objects(path)
+    east, north, height = content["coord"].values.T  # Swiss grid km, though labelled lon and lat
+    coords = {
+        "time": _years(range(1962, 2009)),
+        "site": content["coord"]["dim_0"].values,
+        "x": ("site", east, _KM),
+        "y": ("site", north, _KM),
+        "elevation": ("site", height, _METRES),
+    }
+    from pyproj import Transformer
+
+    degrees = Transformer.from_crs(21781, 4326, always_xy=True).transform(1000 * east, 1000 * north)
+    coords |= {"lon": ("site", degrees[0]), "lat": ("site", degrees[1])}
+    return _record(
+        content["rain"], coords, ("time", "site"), "rain", "summer maximum of daily rain", "mm"
+    )
+
+
+def us_temperature(path: Path, variable: str = "summer_maxima") -> xr.DataArray:
+    content = _r_objects(path)
+    is_summer = variable == "summer_maxima"
+    table, about = content["maxima.summer" if is_summer else "minima.winter"], content["metadata"]
+    coords = _stations(about["station.id"], about, "elevation") | {
+        "time": _years(table["dim_0"].values)
+    }
+    coords["state"] = "site", about["state"].to_numpy(str)
+    meaning = "summer maximum temperature" if is_summer else "winter minimum temperature"
+    return _record(
+        table.sel(dim_1=coords["site"]), coords, ("time", "site"), "temperature", meaning, "°F"
+    )
+
+
+def colorado_rain(path: Path, variable: str = "rain") -> xr.DataArray:
+    content = _r_objects(_without_row_names(lzma.decompress(path.read_bytes())))
+    rows, about = content["COprcp"], content["COprcp_meta"]
+    days, step = np.unique(rows["date"].to_numpy(int), return_inverse=True)
+    table = np.full((days.size, len(about)), np.nan)
+    table[step, rows["meta_row"].to_numpy(int) - 1] = rows["prcp"]
+    coords = _stations(about["id"], about, "elev") | {"time": days.astype("M8[D]").astype("M8[us]")}
+    coords["name"] = "site", about["name"].to_numpy(str)
+    rain = _record(table, coords, ("time", "site"), "rain", "daily rain", "mm")
+    if variable == "rain":
+        return rain
+    grid = content["COelev"]
+    height = xr.DataArray(
+        grid["z"], [("lon", grid["x"]), ("lat", grid["y"])], name="elevation", attrs=_METRES
+    )
+    return normalise_field(height, "elevation")
+
+
+def england_rain(path: Path) -> xr.DataArray:
+    values = _r_objects(path)["rain"]
+    times = {"time": pd.date_range("1914-01-01", periods=len(values))}
+    rain = _record(values, times, "time", "rain", "daily rain", "mm")
+    return rain.assign_attrs(notes="The file has no dates; the days were counted from 1914-01-01.")
+
+
+def iberia_heat(path: Path) -> xr.DataArray:
+    content = _r_objects(path)["tasmax.eobs"]
+    times = np.array([day[:10] for day in content["Dates"]["start"]], "datetime64[us]")
+    coords = {"time": times, "lat": content["xyCoords"]["y"], "lon": content["xyCoords"]["x"]}
+    values = np.ma.filled(content["Data"], np.nan).astype(np.float32, order="C")
+    return _record(values, coords, tuple(coords), "temperature", "daily maximum temperature", "°C")
+
+
+def gothenburg_radar(path: Path) -> xr.DataArray:
+    with xr.open_dataset(path, engine="h5netcdf") as stored:
+        rate = stored["R"].load()
+    plane = {k: (k, rate[k].values / 1000, _KM | {"crs": _GOTHENBURG}) for k in "xy"}
+    coords = rate.assign_coords(plane).coords
+    return _record(rate.astype(np.float32), coords, rate.dims, "rain", "rain rate", "mm/h")
+
+
+def gothenburg_gauges(path: Path) -> xr.DataArray:
+    with xr.open_dataset(path, engine="h5netcdf") as stored:
+        amount = stored["rainfall_amount"].load().rename(id="site", location="name")
+    km = project(_GOTHENBURG, amount["lon"].values, amount["lat"].values)
+    plane = {k: ("site", v, _KM | {"crs": _GOTHENBURG}) for k, v in zip("xy", km, strict=True)}
+    return _record(
+        amount, amount.assign_coords(plane).coords, amount.dims, "rain", "rain in a minute", "mm"
+    )
+
+
+def _record(
+    values: Any, coords: Any, dims: Any, name: str, long_name: str, units: str
+) -> xr.DataArray:
+    values = values.values if isinstance(values, xr.DataArray | pd.Series) else values
+    array = xr.DataArray(values, coords, dims, name, {"long_name": long_name, "units": units})
+    return as_record(array.drop_encoding())
+
+
+def _years(years: Any) -> np.ndarray:
+    return np.array([str(year) for year in years], "datetime64[Y]").astype("datetime64[us]")
+
+
+def _stations(codes: pd.Series, about: pd.DataFrame, height: str) -> dict[str, Any]:
+    degrees = {key: ("site", about[key].to_numpy(float)) for key in ("lon", "lat")}
+    elevation = "site", about[height].to_numpy(float), _METRES
+    return {"site": codes.to_numpy(str), **degrees, "elevation": elevation}
+
+
+def _r_objects(source: Path | bytes) -> dict[str, Any]:
+    import rdata
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="rdata")  # classes and encodings it does not know
+        content = source if isinstance(source, bytes) else source.read_bytes()
+        return rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rda"))
+
+
+def _without_row_names(content: bytes) -> bytes:
+    """Swap the first table's row names for R's short form. Parsing 404,326 of them takes 12 s."""
+    start = content.index(b"row.names") + len(b"row.names")
+    (_, length), end = struct.unpack_from(">ii", content, start), start + 8
+    for _ in range(length):  # each is its flags, its size and its letters
+        end += 8 + struct.unpack_from(">i", content, end + 4)[0]
+    integer_vector, not_available = 13, -(2**31)
+    return (
+        content[:start]
+        + struct.pack(">iiii", integer_vector, 2, not_available, -length)
+        + content[end:]
+    )

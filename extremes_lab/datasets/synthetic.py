@@ -1,0 +1,89 @@
+"""Weather that is made up, with known parameters, for when no real set can be had.
+
+Both sets lie along a coast, with NaN over the sea. Their dependence is a Student t copula, so that
+extremes stay dependent at all levels, and their margins are exact. The true parameters are the
+attributes and coordinates whose names start with ``true_``.
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import signal, special
+
+from ..core.seeds import stream
+from ..core.sites import Sites, sites_of
+from ..dependence import Stable
+from ..margins.pareto import from_exponential
+from ..processes import Gaussian
+
+_DEGREES_OF_FREEDOM = 5
+
+
+def daily_rain(seed: int) -> xr.DataArray:
+    """Days are independent. Wet-day rain is extended Pareto: F(x) = H(x/σ; ξ)^κ."""
+    land, inland = _coast(rows=16, columns=20, km=5.0)
+    times = pd.date_range("1971-01-01", "2020-12-31")
+    dry, kappa, shape, scale = 0.55, 0.8, 0.15, 4 + 4 * np.exp(-inland / 30)
+    survival, truth = _copula(land, Stable(40, 1.4), len(times), persistence=0.0, seed=seed)
+    wet_level = np.maximum(1 - survival / (1 - dry), 0) ** (1 / kappa)
+    rain = scale * from_exponential(-np.log1p(-wet_level), shape)
+    truth |= {"dry_probability": dry, "kappa": kappa, "shape": shape}
+    return _labelled(rain, land, times, truth, {"scale": scale}, "rain", "daily rain", "mm")
+
+
+def summer_heat(seed: int) -> xr.DataArray:
+    """June to September. Each day's temperature is GEV with a bounded tail; hot days come in spells."""
+    land, inland = _coast(rows=30, columns=40, km=15.0)
+    days = pd.date_range("2001-01-01", "2020-12-31")
+    times = days[(days.month >= 6) & (days.month <= 9)]
+    shape, location, scale = -0.25, 30 - 7 * np.exp(-inland / 80), 4 - 1.5 * np.exp(-inland / 80)
+    survival, truth = _copula(land, Stable(400, 1.5), len(times), persistence=0.7, seed=seed)
+    heat = location + scale * from_exponential(-np.log(-np.log1p(-survival)), shape)
+    fields = {"location": location, "scale": scale}
+    meaning = "daily maximum temperature"
+    return _labelled(
+        heat, land, times, truth | {"shape": shape}, fields, "temperature", meaning, "°C"
+    )
+
+
+def _coast(rows: int, columns: int, km: float) -> tuple[Sites, np.ndarray]:
+    """The land east of a wavy shore, and each land cell's distance east of it."""
+    coords = {k: (k, km * np.arange(n), {"units": "km"}) for k, n in (("y", rows), ("x", columns))}
+    cells = sites_of(xr.DataArray(np.ones((rows, columns)), coords, ("y", "x")))
+    x, y = cells.all_points.T
+    inland = x - km * columns * (0.14 + 0.09 * np.sin(2 * np.pi * y / (km * rows)))
+    return cells.only(inland > 0), inland[inland > 0]
+
+
+def _copula(
+    land: Sites, variogram: Stable, n: int, persistence: float, seed: int
+) -> tuple[np.ndarray, dict[str, float]]:
+    """Uniform survival probabilities with shape (time, site), and the copula's parameters."""
+    normal = Gaussian(variogram).simulate(land.points, n, seed=seed).values
+    renewal = np.sqrt(1 - persistence**2)
+    normal[0] /= renewal  # so that the first day has the stationary variance too
+    normal = signal.lfilter([renewal], [1, -persistence], normal, axis=0)
+    mixing = stream(seed, 0, 0).chisquare(_DEGREES_OF_FREEDOM, (n, 1)) / _DEGREES_OF_FREEDOM
+    # With 5 degrees of freedom the survival function has this closed form, far quicker than SciPy's.
+    angle = np.arctan2(np.sqrt(_DEGREES_OF_FREEDOM * mixing), normal)
+    survival = (angle - 2 / 3 * np.sin(2 * angle) + np.sin(4 * angle) / 12) / np.pi
+    far = np.minimum(angle, np.pi - angle) < 0.05  # where its terms cancel
+    survival[far] = special.stdtr(_DEGREES_OF_FREEDOM, -np.sqrt(5) / np.tan(angle[far]))
+    truth = {"correlation_scale": variogram.scale, "correlation_alpha": variogram.alpha}
+    return survival, truth | {"degrees_of_freedom": _DEGREES_OF_FREEDOM, "persistence": persistence}
+
+
+def _labelled(
+    values: np.ndarray,
+    land: Sites,
+    times: pd.DatetimeIndex,
+    truth: dict[str, float],
+    fields: dict[str, np.ndarray],
+    name: str,
+    meaning: str,
+    units: str,
+) -> xr.DataArray:
+    coords = {f"true_{key}": land.wrap(field) for key, field in fields.items()}
+    attrs = {f"true_{key}": value for key, value in truth.items()}
+    record = land.wrap(values.astype(np.float32), "time").assign_coords({"time": times, **coords})
+    return record.rename(name).assign_attrs(attrs, long_name=f"synthetic {meaning}", units=units)
