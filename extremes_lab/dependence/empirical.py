@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.axes import regular_step
 from ..core.errors import InputError
 from ..core.normalise import normalise, notes_of
@@ -51,6 +52,7 @@ class Extremogram(Result):
         return self.by_distance.to_dataframe()
 
 
+@recorded
 def extremogram(
     data: Any, quantile: float = 0.995, *, max_distance: float | None = None, n_classes: int = 30
 ) -> Extremogram:

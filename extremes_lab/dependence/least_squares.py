@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.parallel import serial_blas
 from ..core.progress import progress
@@ -51,6 +52,7 @@ class ExtremogramFit(Result):
         return {"variogram": self.variogram, "RMSE of χ": self.rmse, "converged": self.converged}
 
 
+@recorded
 def fit_extremogram(
     empirical: Extremogram,
     family: type[Variogram] = Bridging,

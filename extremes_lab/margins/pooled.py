@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.normalise import normalise, notes_of
 from ..core.records import as_table, no_exceedances, site_means, site_quantiles, units_of
@@ -62,6 +63,7 @@ class PooledTail(Result):
         """The column `error` of `estimates`."""
         return self.estimates["error"]
 
+    @recorded
     def qq(
         self, site: Any = None, *, level: float = 0.95, n_boot: int = 1000, seed: int | None = 0
     ) -> QQ:
@@ -108,6 +110,7 @@ class PooledTail(Result):
         return self.estimates
 
 
+@recorded
 def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = None) -> PooledTail:
     """Fit the marginal model of de Fondeville & Wilhelm, equation 13.
 

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.normalise import normalise
 from ..core.records import as_table, units_of
@@ -62,6 +63,7 @@ class Comparison(Result):
         return pd.DataFrame(rows).T
 
 
+@recorded
 def compare(plan: Plan, observed: Any = None, *, n_random: int = 100) -> Comparison:
     """Score a plan and its baselines. All keep the existing stations and share the candidates.
 

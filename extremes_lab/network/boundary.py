@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.results import Result
 from ..core.seeds import resolve_seed, stream
@@ -57,6 +58,7 @@ class BoundaryEffect(Result):
         return self.only_inside.sel(centre=[-5.5, -4, 0, 4, 5.5]).to_pandas()
 
 
+@recorded
 def boundary_effect(
     processes: Mapping[str, Process] | None = None,
     *,

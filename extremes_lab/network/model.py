@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arguments import recorded
 from ..core.normalise import normalise
 from ..core.records import as_table, site_means, units_of
 from ..core.sites import sites_of
@@ -40,6 +41,7 @@ class FittedPareto(Pareto):
         return self.margins.estimates
 
 
+@recorded
 def fit(
     radar: Any,
     gauges: Any = None,

@@ -1,6 +1,6 @@
 """Design a network, or judge a given one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.results import Result, with_units
 from ..core.seeds import resolve_seed
@@ -57,7 +58,7 @@ class Plan(Result):
     seed: int
     _problem: Problem
     notes: tuple[str, ...] = ()
-    _fresh: Events | None = None
+    _fresh: Events | None = field(default=None, metadata={"saved": False})
 
     @property
     def process(self) -> Process:
@@ -85,6 +86,7 @@ class Plan(Result):
         return self.stations
 
 
+@recorded
 def design(
     process: Any,
     sites: Any,
@@ -193,6 +195,7 @@ class Detection(float):
 
     error: float
     false_alarm: float
+    arguments = Result.arguments
 
     def __new__(cls, value: float, error: float = np.nan, false_alarm: float = np.nan) -> Self:
         self = super().__new__(cls, value)
@@ -206,6 +209,7 @@ class Detection(float):
         return float.__repr__(self)
 
 
+@recorded
 def detection(
     process: Any,
     sites: Any,

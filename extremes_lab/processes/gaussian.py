@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.parallel import blocks, thread_map
 from ..core.seeds import resolve_seed, stream
 from .base import Process
@@ -29,6 +30,7 @@ class Gaussian(Process):
     (('sample', 'site'), 2)
     """
 
+    @recorded
     def simulate(self, sites: Any, n: int = 1, *, seed: int | None = None) -> xr.DataArray:
         """Draw `n` exact fields, with dimensions (sample, site) or (sample, y, x)."""
         n, seed = checks.count("n", n), resolve_seed(seed)

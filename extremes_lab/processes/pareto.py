@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
+from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.parallel import thread_map
 from ..core.progress import progress
@@ -61,6 +62,7 @@ class Pareto(Process):
             highest = float(np.nanmax(self.location))
             object.__setattr__(self, "floor", checks.number("floor", self.floor, at_most=highest))
 
+    @recorded
     def simulate(
         self,
         sites: Any,

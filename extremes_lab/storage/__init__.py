@@ -1,0 +1,117 @@
+"""Save results as plain NetCDF, and load them again. `docs/saving.md` gives the format."""
+
+import json
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from .. import __version__
+from ..core.errors import InputError
+from ..core.results import Result
+from ..io.grids import refuse_links
+from ..io.reader import kind_of, naming
+from ..network import Detection
+from .tree import Decoder, Encoder
+
+FORMAT = 1
+# MIGRATIONS[n] turns the contents of format n into those of format n + 1.
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+_FORMAT_KEY = "extremes_lab_format"
+
+
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fit, model, result or array to a NetCDF file, with the arguments that made it.
+
+    The file appears whole or not at all, so a failure leaves an earlier one as it was.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, extremes_lab as xl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xl.save(xl.dependence.Power(scale=2.5, alpha=1.5), pathlib.Path(folder, "gamma.nc"))
+    ...     xl.load(pathlib.Path(folder, "gamma.nc"))
+    Power(scale=2.5, alpha=1.5)
+    """
+    target = _as_path(path).resolve()
+    encoder = Encoder()
+    tree = encoder.encode(result, "")
+    contents = json.dumps(tree)
+    if isinstance(result, xr.DataArray):
+        made_by = str(result.attrs.get("arguments", "{}"))
+    else:
+        made_by = json.dumps(
+            dict(result.arguments) if isinstance(result, Result | Detection) else {}
+        )
+    groups = {"/": xr.Dataset()} | encoder.groups
+    groups["/"].attrs = {
+        _FORMAT_KEY: FORMAT,
+        "extremes_lab_version": __version__,
+        "kind": type(result).__name__,
+        "arguments": made_by,
+        "contents": contents,
+        "sha256": encoder.digest.seal(contents),
+    }
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        draft.touch()  # its error says more than HDF5's would
+        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        draft.replace(target)
+    except OSError as problem:
+        reason = os.strerror(problem.errno) if problem.errno else "the write failed"
+        raise InputError(f"Cannot save to {os.fspath(path)!r}: {reason}.") from problem
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote, with this or any earlier version. Nothing in the file is run."""
+    path = _as_path(path)
+    with naming(path):
+        if kind_of(path) != "hdf5":
+            raise InputError(
+                "This is no file that xl.save wrote, or it is damaged. For data, use xl.read."
+            )
+        try:
+            refuse_links(path)
+            with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as file:
+                return _restored(file)
+        except (InputError, MemoryError):
+            raise
+        except Exception as problem:  # a changed byte can surface anywhere in HDF5, JSON or xarray
+            raise _damaged(type(problem).__name__) from problem
+
+
+def _restored(file: xr.DataTree) -> Any:
+    if _FORMAT_KEY not in file.attrs:
+        raise InputError("This is no file that xl.save wrote. For data, use xl.read.")
+    version = int(file.attrs[_FORMAT_KEY])
+    newer = InputError(
+        f"The file is from a newer Extremes Lab ({str(file.attrs.get('extremes_lab_version'))[:20]}, "
+        f"format {version}); this is {__version__}, format {FORMAT}. Upgrade to open it."
+    )
+    if version > FORMAT:
+        raise newer
+    contents, decoder = file.attrs["contents"], Decoder(file, unknown_kind=newer)
+    tree = decoder.with_arrays(json.loads(contents))
+    if decoder.digest.seal(contents) != file.attrs["sha256"]:
+        raise _damaged("its checksum is wrong")
+    for earlier in range(version, FORMAT):
+        tree = MIGRATIONS[earlier](tree)
+    return decoder.build(tree)
+
+
+def _damaged(sign: str) -> InputError:
+    return InputError(f"The file is damaged or incomplete ({sign}). Restore it from a copy.")
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's name, not a {type(path).__name__}.")
+    return Path(path).expanduser()

@@ -1,0 +1,45 @@
+"""One small result of every kind. `python tests/storage/examples.py` saves those that are new."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import extremes_lab as xl
+from extremes_lab.storage import FORMAT
+
+
+def examples():
+    rain = xl.datasets.load("radolan")[900:1400, 30:38, 40:48]
+    process = xl.network.fit(rain, quantile=0.95, family=xl.dependence.Power)
+    plan = xl.network.design(process, rain, 2, [(41.5, 33)], threshold=30, n_events=200, seed=7)
+    gamma = xl.dependence.Power(2.5, 1.5)
+    times = xr.date_range("2001-02-29", periods=2, calendar="360_day")
+    names = {"site": ["=1+1", "<b>Zürich</b>"], "time": times, "a/b": ("site", [True, False])}
+    results = [
+        gamma,
+        xl.dependence.Stable(2, 1, 3, ratio=2, angle=30),
+        xl.dependence.Matern(2, 2.5),
+        xl.dependence.Bridging(2, 1, -1),
+        xl.processes.Gaussian(gamma, [1, 2]),
+        xl.processes.Pareto(gamma, process.location, 2, 0.1, floor=0, units="mm/h"),
+        process,
+        process.margins,
+        process.margins.qq(),
+        process.dependence,
+        process.dependence.empirical,
+        plan,
+        xl.network.compare(plan, rain, n_random=5),
+        xl.network.detection(process, rain, [(41, 33)], 30, 200),
+        xl.network.boundary_effect({"a/b": xl.processes.Pareto(gamma)}, n_new=1, n_events=200),
+        xr.DataArray(
+            [[1, np.nan], [2, 3]], names, ("time", "site"), attrs={"scale_factor": 2, "odd": None}
+        ),
+    ]
+    return {type(result).__name__: result for result in results}
+
+
+if __name__ == "__main__":
+    for kind, result in examples().items():
+        if not (path := Path(__file__).parent / f"format_{FORMAT}" / f"{kind}.nc").exists():
+            xl.save(result, path)

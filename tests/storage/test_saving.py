@@ -1,0 +1,145 @@
+import dataclasses
+import json
+import runpy
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import WEAK
+
+import extremes_lab as xl
+from extremes_lab import storage
+from extremes_lab.core.results import Result
+from extremes_lab.io.export import safe_csv
+from extremes_lab.storage.kinds import KINDS
+
+HERE = Path(__file__).parent
+KEPT = sorted(HERE.glob("format_*/*.nc"))
+
+
+@pytest.fixture(scope="module")
+def results():
+    return runpy.run_path(HERE / "examples.py")["examples"]()
+
+
+def assert_same(a, b):
+    assert type(a) is type(b) or isinstance(a, np.generic)
+    if isinstance(a, xr.DataArray):
+        xr.testing.assert_identical(a, b)
+        assert a.dtype == b.dtype
+    elif isinstance(a, pd.DataFrame):
+        pd.testing.assert_frame_equal(a, b, check_exact=True)
+    elif dataclasses.is_dataclass(a):
+        for field in dataclasses.fields(a):
+            if field.metadata.get("saved", True):
+                assert_same(getattr(a, field.name), getattr(b, field.name))
+    elif isinstance(a, dict):
+        assert list(a) == list(b)
+        for key in a:
+            assert_same(a[key], b[key])
+    else:
+        np.testing.assert_equal(a, b)
+    assert getattr(a, "arguments", None) == getattr(b, "arguments", None)
+
+
+def test_everything_comes_back_exactly(results, tmp_path):
+    for result in results.values():
+        xl.save(result, tmp_path / "résultat.nc")
+        again = xl.load(tmp_path / "résultat.nc")
+        assert_same(result, again)
+        assert repr(again) == repr(result) or isinstance(result, xr.DataArray)
+
+
+def test_every_public_result_can_be_saved_and_has_a_kept_file(results):
+    packages = [getattr(xl, name) for name in ("dependence", "margins", "processes", "network")]
+    public = [getattr(package, name) for package in packages for name in package.__all__]
+    kinds = {c.__name__ for c in public if isinstance(c, type) and issubclass(c, Result)}
+    assert kinds <= KINDS.keys() and KINDS.keys() - results.keys() == {"Problem", "Sites"}
+    assert {path.stem for path in HERE.glob(f"format_{storage.FORMAT}/*.nc")} == results.keys()
+
+
+@pytest.mark.parametrize("path", KEPT, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_kept_files_still_open(path):
+    result = xl.load(path)
+    assert type(result).__name__ == path.stem and repr(result)
+
+
+def test_a_kept_plan_is_whole_and_usable():
+    path = HERE / "format_1" / "Plan.nc"
+    plan = xl.load(path)
+    with xr.open_datatree(path) as plain:  # as any other program sees it
+        np.testing.assert_array_equal(plain["steps"]["detection"], plan.steps["detection"])
+        arguments = json.loads(plain.attrs["arguments"])
+    assert (arguments["seed"], arguments["existing"]) == (
+        7,
+        [[41.5, 33]],
+    ) and plan.arguments == arguments
+    again = xl.network.compare(plan).model["designed"]
+    assert (np.abs(again - plan.steps["detection"]) <= 6 * plan.steps["error"]).all()
+
+
+def test_a_drawn_seed_is_recorded_and_a_saved_record_reads_as_data(tmp_path, rain):
+    process = xl.processes.Pareto(WEAK)
+    first = xl.network.detection(process, [0, 1], [0], n_events=100, seed=None)
+    assert first == xl.network.detection(
+        process, [0, 1], [0], n_events=100, seed=first.arguments["seed"]
+    )
+    xl.save(rain[:5], tmp_path / "rain.nc")
+    xr.testing.assert_equal(xl.read(tmp_path / "rain.nc"), rain[:5])
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    xl.save(WEAK, path := tmp_path / "gamma.nc")
+
+    def disk_full(tree, draft, **options):
+        draft.write_bytes(b"half")
+        raise OSError(28, "full")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
+    with pytest.raises(xl.InputError, match="Cannot save"):
+        xl.save(WEAK.replace(scale=9), path)
+    with pytest.raises(xl.InputError, match="cannot be saved"):
+        xl.save(object(), path)
+    assert xl.load(path) == WEAK and list(tmp_path.iterdir()) == [path]
+
+
+def test_newer_damaged_and_foreign_files(tmp_path):
+    whole, path = (HERE / "format_1" / "Plan.nc").read_bytes(), tmp_path / "plan.nc"
+
+    def assert_refused(cause):
+        with pytest.raises(xl.InputError, match=cause):
+            xl.load(path)
+        path.write_bytes(whole)
+
+    path.write_bytes(whole[: len(whole) // 2])
+    assert_refused("damaged")
+    with h5py.File(path, "a") as file:
+        file["steps/detection"][1] = 0.99
+    assert_refused("checksum")
+    with h5py.File(path, "a") as file:
+        file.attrs["extremes_lab_format"] = storage.FORMAT + 1
+    assert_refused("newer Extremes Lab")
+    xr.DataArray([1.0]).to_netcdf(path, engine="h5netcdf")
+    assert_refused("use xl.read")
+
+
+def test_migrations_run_on_older_files(monkeypatch):
+    def doubled(tree):
+        return tree | {"fields": tree["fields"] | {"scale": 2 * tree["fields"]["scale"]}}
+
+    monkeypatch.setattr(storage, "FORMAT", 2)
+    monkeypatch.setitem(storage.MIGRATIONS, 1, doubled)
+    assert xl.load(HERE / "format_1" / "Power.nc").scale == 5
+
+
+def test_formulas_stay_text_in_csv():
+    table = pd.DataFrame({"=A1": ["@x", " -1+1", "a;=b"], "rain": [-1.5, 0, 2]}, ["+i", "j", "k"])
+    assert safe_csv(table).splitlines() == [
+        '"index","\'=A1","rain"',
+        '"\'+i","\'@x",-1.5',
+        '"j","\' -1+1",0.0',
+        '"k","a;=b",2.0',
+    ]
