@@ -2,28 +2,31 @@
 
 import logging
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
 import panel as pn
-from param.parameterized import batch_call_watchers
 
+from .. import datasets
 from ..core.errors import InputError
 from ..plots import prepare_notebook
 from .jobs import Worker, in_words
 from .outcome import Outcome, Setup
+from .picker.choice import UPLOAD, Picker, Traits
+from .picker.files import Files
+from .picker.settings import MENUS, PICKING, DataSettings
 from .settings import from_text, to_text
 from .source import Source
 
 _log = logging.getLogger("extremes_lab")
 
 
-class Lab(pn.viewable.Viewer):
+class Lab(DataSettings, pn.viewable.Viewer):
     """Base of the labs.
 
-    A subclass declares its settings as parameters, and implements `_prepare`, `_compute` and
-    `_view`. A setting whose default is None takes its starting value from the data, and follows
+    A subclass declares its settings as parameters, and implements `_objection`, `_prepare`, `_compute`
+    and `_view`. A setting whose default is None takes its starting value from the data, and follows
     the data for as long as the user leaves it alone.
     """
 
@@ -33,15 +36,22 @@ class Lab(pn.viewable.Viewer):
     _advanced: ClassVar[tuple[str, ...]]
     # Settings that change what is shown, but nothing that is computed.
     _display_only: ClassVar[tuple[str, ...]] = ()
+    # Settings that mean nothing on other data, and so start afresh with it.
+    _tied_to_data: ClassVar[tuple[str, ...]] = ()
+    # The real demo set to open on, and the synthetic one for as long as that is not downloaded.
+    _demos: ClassVar[tuple[str, str]]
+    _uploads: ClassVar[dict[str, str]] = {
+        "data": "Your own data: CSV, xlsx, NetCDF or zip",
+        "stations": "Its stations' coordinates, if in a second file",
+    }
 
-    def __init__(self, source: Source, *, wait: bool = True, **settings: Any) -> None:
-        if unknown := settings.keys() - {*self._main, *self._advanced}:
-            raise InputError(
-                f"The lab has no setting {min(unknown)!r}, only {[*self._main, *self._advanced]}."
-            )
+    def __init__(self, given: Any = None, *, wait: bool = True, **settings: Any) -> None:
+        if unknown := settings.keys() - set(self._names):
+            raise InputError(f"The lab has no setting {min(unknown)!r}, only {list(self._names)}.")
         super().__init__()
-        self.param.update(settings)
-        self._source, self._given = source, settings
+        self._picker = Picker(given, self._demos, self._objection)
+        self._given = {"data": self._picker.first} | settings
+        self.param.update(self._given)
         self._setup: Any = None
         self._outcome: Any = None
         self._requested: dict[str, Any] | None = None
@@ -50,7 +60,7 @@ class Lab(pn.viewable.Viewer):
         self._listeners: list[Callable[[], None]] = []
         self._lock = threading.RLock()
         self._worker = Worker(self._changed)
-        self.param.watch(self._request, [*self._main, *self._advanced])
+        self.param.watch(self._request, list(self._names))
         prepare_notebook()
         self._request()
         if wait:
@@ -78,8 +88,20 @@ class Lab(pn.viewable.Viewer):
 
     def reset(self) -> None:
         """Put every setting back to where the lab started."""
-        names = (*self._main, *self._advanced)
-        self.param.update({name: type(self).param[name].default for name in names} | self._given)
+        self._request_with(self._defaults(self._names) | self._given)
+
+    def fetch(self) -> None:
+        """Download the chosen demo set, or the real one that it stands in for, and switch to it."""
+
+        def work(name: str) -> None:
+            datasets.fetch(name)
+            self._picker.look_for_downloads()
+            self._requested = None
+            self._request_with({"data": name})
+
+        if (name := self._picker.to_fetch(self.data)) is not None:
+            self._requested = None
+            self._worker.submit(partial(work, name))
 
     def ipywidgets(self) -> Any:
         """The lab's controls as an ipywidgets box, which drives this same lab."""
@@ -93,8 +115,12 @@ class Lab(pn.viewable.Viewer):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} lab: {self._question}>"
 
-    def _prepare(self, settings: dict[str, Any]) -> Setup:
-        """Load and fit. Runs off the event loop before every `_compute`, so it should remember."""
+    def _objection(self, traits: Traits) -> str:
+        """Why such data does not suit the lab, or an empty string."""
+        raise NotImplementedError
+
+    def _prepare(self, source: Source, settings: dict[str, Any]) -> Setup:
+        """Fit. Runs off the event loop before every `_compute`, so it should remember."""
         raise NotImplementedError
 
     def _compute(self, setup: Any, settings: dict[str, Any]) -> Outcome:
@@ -115,23 +141,65 @@ class Lab(pn.viewable.Viewer):
             raise self._worker.problem or InputError("The lab has no result yet.")
         return self._outcome
 
-    def _attempt(self, action: Callable[[], object]) -> None:
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return (*self._main, *self._advanced, *PICKING)
+
+    def _defaults(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: type(self).param[name].default for name in names}
+
+    def _attempt(self, action: Callable[[], object], keep_refusal: bool = False) -> None:
         """Do what a user asked for in the page, or say there why not."""
         try:
             action()
-            self._refusal = ""
+            self._refusal = self._refusal if keep_refusal else ""
         except ValueError as problem:
             self._refusal = str(problem)
         self._changed()
 
+    def _receive(self, purpose: str, name: str, chunk: bytes, first: bool, last: bool) -> None:
+        """Take the next piece of an upload, and use the files once they are whole."""
+        if self._picker.uploads.receive(purpose, name, chunk, first, last):
+            self._use_upload(purpose)
+
+    def _use_upload(self, purpose: str) -> None:
+        uploads = self._picker.uploads
+        if purpose == "data" and self.data == UPLOAD and len(uploads.of("data")) == 1:
+            uploads.remove("stations")  # they belonged to the data before
+        if uploads.of("data"):
+            stations = next(iter(uploads.of("stations")), None)
+            self._picker.uploaded, self._requested = (
+                Files(uploads.of("data"), stations, names_only=True),
+                None,
+            )
+            fresh = self._defaults((*PICKING, *self._tied_to_data)) if purpose == "data" else {}
+            self._request_with(fresh | {"data": UPLOAD})
+
+    def _request_with(self, settings: dict[str, Any]) -> None:
+        """Change settings together, `data` first since it resets others, and work even if none changed."""
+        with self._lock:
+            self.data = settings.get("data", self.data)
+            self.param.update(settings)
+            self._request()
+
+    def _options(self, name: str) -> dict[str, Any]:
+        """What a menu offers, by label."""
+        if name == "data":
+            return self._picker.options()
+        if name == "variable":
+            return {"Automatic": ""} | {v: v for v in self._picker.variables(self.data)[:500]}
+        return MENUS.get(name) or dict(self.param[name].get_range())
+
     def _chosen(self) -> dict[str, Any]:
         """The settings, with None for those that follow the data."""
         defaults = self._setup.defaults if self._setup else {}
-        values = {name: getattr(self, name) for name in (*self._main, *self._advanced)}
+        values = {name: getattr(self, name) for name in self._names}
         return {k: None if k in defaults and v == defaults[k] else v for k, v in values.items()}
 
     def _request(self, *events: Any) -> None:
         with self._lock:
+            if "data" in (changed := {event.name for event in events}):
+                self.param.update(self._defaults({*PICKING, *self._tied_to_data} - changed))
             settings = {k: v for k, v in self._chosen().items() if k not in self._display_only}
             self._refusal = ""
             if settings != self._requested:
@@ -142,7 +210,7 @@ class Lab(pn.viewable.Viewer):
         self._changed()
 
     def _work(self, settings: dict[str, Any]) -> None:
-        setup = self._prepare(settings)
+        setup = self._prepare(self._picker.source(settings), settings)
         if setup is not self._setup:
             self._adopt(setup)
         chosen = {name: value for name, value in settings.items() if value is not None}
@@ -177,19 +245,25 @@ class Lab(pn.viewable.Viewer):
 
     def _query(self) -> dict[str, str]:
         """The settings that the user has changed, for the page's URL."""
-        chosen = self._chosen().items()
-        return {k: to_text(v) for k, v in chosen if v not in (None, type(self).param[k].default)}
+        if self.data == UPLOAD:  # which no address can bring back
+            return {}
+        usual = self._defaults(self._names) | self._given
+        return {k: to_text(v) for k, v in self._chosen().items() if v not in (None, usual[k])}
 
     def _restore(self, query: Mapping[str, str]) -> None:
         """Apply a URL's settings. What cannot be used is left at its default, with a note."""
-        ignored = []
-        with batch_call_watchers(self):
-            for name, text in query.items():
-                try:
-                    if name not in (*self._main, *self._advanced):
-                        raise ValueError(name)
-                    setattr(self, name, from_text(self.param[name], text))
-                except ValueError:
-                    ignored.append(name[:30])
+        ignored: list[str] = []
+        for name in sorted(
+            query, key=lambda name: name != "data"
+        ):  # other data resets other settings
+            try:
+                if name not in self._names:
+                    raise ValueError(name)
+                value = from_text(self.param[name], query[name])
+                if name in ("data", *MENUS) and value not in self._options(name).values():
+                    raise ValueError(value)
+                setattr(self, name, value)
+            except ValueError:
+                ignored.append(name[:30])
         if ignored:
             self._remarks.append(f"Ignored in the page's address: {', '.join(ignored[:10])}.")

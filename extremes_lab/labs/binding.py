@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import param
 
-from .settings import Positions, to_text
+from .settings import Menu, Positions, to_text
 
 if TYPE_CHECKING:
     from .base import Lab
@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def kind_of(parameter: param.Parameter) -> str:
     """Which sort of widget suits a setting."""
     for kind, parameter_type in (
-        ("text", Positions),
+        ("menu", Menu),
+        ("text", Positions | param.String),
         ("switch", param.Boolean),
         ("menu", param.Selector),
         ("whole", param.Integer),
@@ -53,8 +54,14 @@ class Binding:
             shown = low if value is None or not value >= low else min(value, high)
             state |= {"start": low, "end": high, "value": shown, "step": self._step(low, high)}
         else:
+            if self.kind == "menu":
+                state["options"] = options = self.lab._options(self.name)
+                if value not in options.values():  # set from Python or the page's address
+                    state["options"] = options | {str(value)[:40]: value}
             state["value"] = to_text(value) if self.kind == "text" else value
         changes = {k: v for k, v in state.items() if k not in self._shown or self._shown[k] != v}
+        if "options" in changes:  # widgets forget their value with their options
+            changes = {"options": changes.pop("options")} | changes | {"value": value}
         if changes:
             self._shown, self._showing = state, True
             try:

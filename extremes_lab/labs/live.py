@@ -28,16 +28,18 @@ class LiveFigure:
         self._sources[name] = ColumnDataSource({column: [] for column in columns}, name=name)
         return self._sources[name]
 
-    def show(self, name: str, **columns: Any) -> None:
-        """Send a source's new data, unless it is there already."""
+    def show(self, name: str, **columns: Any) -> bool:
+        """Send a source's data unless it is there already. Tells whether it was new."""
         source = self._sources[name]
         data = {key: np.array(values, dtype=float) for key, values in columns.items()}
-        if not all(np.array_equal(source.data[k], v, equal_nan=True) for k, v in data.items()):
+        is_new = not all(np.array_equal(source.data[k], v, equal_nan=True) for k, v in data.items())
+        if is_new:
             source.data = data
+        return is_new
 
-    def show_points(self, name: str, points: Any, **columns: Any) -> None:
+    def show_points(self, name: str, points: Any, **columns: Any) -> bool:
         x, y = np.reshape(points, (-1, 2)).T
-        self.show(name, x=x, y=y, **columns)
+        return self.show(name, x=x, y=y, **columns)
 
     def flush(self) -> None:
         """Pass changes on to a notebook. A served page gets them by itself."""

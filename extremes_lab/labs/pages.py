@@ -7,6 +7,7 @@ import panel as pn
 
 from .base import Lab
 from .network.lab import Network
+from .picker.files import Files
 
 LABS: dict[str, type[Network]] = {"network": Network}
 _CSS = """
@@ -30,23 +31,26 @@ def _markup(content: str) -> pn.pane.HTML:
     return pn.pane.HTML(content, stylesheets=[_CSS], sizing_mode="stretch_width", margin=0)
 
 
-def home_page() -> pn.viewable.Viewable:
+def home_page(files: Files | None) -> pn.viewable.Viewable:
     """Each lab's question, as a link."""
     cards = "".join(
         f'<a class="lab" href="{route}"><h3>{escape(lab._question)}</h3>{escape(lab._pitch)}</a>'
         for route, lab in LABS.items()
     )
+    data = "Each lab's Data tab offers other demo sets, and takes your own files."
+    if files is not None:
+        data = f"The labs open on <code>{escape(files.label)}</code>."
     return _markup(
         "<header><h1>Extremes Lab</h1></header><main><h2>Explore spatial weather extremes</h2>"
         "Each lab answers one question, and its Code tab holds the Python that does the same."
-        f"{cards}In a notebook, <code>xl.labs.Network(rain)</code> opens the lab on your own grid."
+        f"{cards}{data}"
         "</main>"
     )
 
 
-def lab_page(route: str) -> pn.viewable.Viewable:
+def lab_page(route: str, files: Files | None, settings: dict[str, str]) -> pn.viewable.Viewable:
     """A new lab for this visitor. The page goes out at once, and fills in as the work is done."""
-    lab: Lab = LABS[route](wait=False)
+    lab: Lab = LABS[route](files, wait=False, **settings)
     arguments = pn.state.session_args.items()
     lab._restore({name: values[-1].decode(errors="replace") for name, values in arguments})
     view, location = lab._view(), pn.state.location

@@ -27,9 +27,7 @@ class PanelControl(Binding):
     def __init__(self, lab: Lab, name: str) -> None:
         super().__init__(lab, name)
         options: dict[str, Any] = {"width": WIDTH, "margin": (4, 0, 4, 10)}
-        if self.kind == "menu":
-            options["options"] = dict(self.parameter.get_range())
-        elif self.kind in ("slider", "whole"):
+        if self.kind in ("slider", "whole"):
             options |= {"stylesheets": [_BAR], "tooltips": False}
         self.widget = _WIDGETS[self.kind](**options)
         self.refresh()

@@ -1,18 +1,22 @@
 """Small pieces of a page, in one style."""
 
 import io
+import tempfile
 from collections.abc import Callable
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 
+_OUTLINED = ".bk-btn { background: white !important; border: 1px solid #b8c0c9 !important; }"
 _CSS = """
 p { margin: 0; }
 .sentence { font-size: 15px; line-height: 1.35; color: #1c2530; }
 .error { background: #fdecea; border-left: 4px solid #b3261e; color: #601410; padding: 4px 10px;
          font-size: 14px; line-height: 1.3; }
 .small { font-size: 12.5px; line-height: 1.4; color: #4a5563; }
+ul { margin: 4px 0; padding-left: 18px; }
 .key { text-align: center; }
 .entry { white-space: nowrap; margin: 0 5px; }
 progress { width: 100%; height: 14px; accent-color: #0072B2; }
@@ -34,13 +38,34 @@ def small(text: str) -> str:
     return f'<p class="small">{escape(text)}</p>'
 
 
-def download(label: str, filename: str, content: Callable[[], str]) -> pn.widgets.FileDownload:
-    """A button that saves text."""
-    return pn.widgets.FileDownload(
-        callback=lambda: io.BytesIO(content().encode()), filename=filename, label=label, width=220
-    )
+def button(label: str, action: Callable[[], Any], **options: Any) -> pn.widgets.Button:
+    options = {"width": 73, "height": 30, "margin": 2, "stylesheets": [_OUTLINED]} | options
+    widget = pn.widgets.Button(label=label, **options)
+    widget.on_click(lambda event: action())
+    return widget
+
+
+def download(
+    label: str, filename: str, content: Callable[[], str | bytes]
+) -> pn.widgets.FileDownload:
+    """A button that saves a file."""
+
+    def stream() -> io.BytesIO:
+        made = content()
+        return io.BytesIO(made if isinstance(made, bytes) else made.encode())
+
+    return pn.widgets.FileDownload(callback=stream, filename=filename, label=label, width=220)
 
 
 def error_box(text: str) -> str:
     """Plain text as an error."""
     return f'<p class="error" role="alert">{escape(text)}</p>'
+
+
+def as_netcdf(result: Any) -> bytes:
+    """What `xl.save` would write."""
+    from ..storage import save
+
+    with tempfile.TemporaryDirectory() as folder:
+        save(result, path := Path(folder, "result.nc"))
+        return path.read_bytes()

@@ -14,6 +14,10 @@ _MOST_POSITIONS = 2000
 Points = tuple[tuple[float, float], ...]
 
 
+class Menu(param.String):
+    """Text that is chosen from what `Lab._options` offers at the moment."""
+
+
 class Positions(param.Parameter):
     """Positions in km, as a tuple of (x, y). Takes any sites, or text like ``"1, 2; 3, 4"``."""
 

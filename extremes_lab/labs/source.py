@@ -3,18 +3,20 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from .. import datasets
-from ..core.normalise import normalise
+from ..core.normalise import as_record
 from ..core.progress import progress
+from ..datasets.catalogue import ENTRIES
+from ..io.selection import select
 
 Value = TypeVar("Value")
 _MOST_REMEMBERED = 8
+_DEMOS: dict[str, "Source"] = {}
 
 
 class Source:
@@ -24,19 +26,33 @@ class Source:
         self._load, self._expression = load, expression
         self._lock = threading.RLock()
         self._data: xr.DataArray | None = None
+        self._parent: tuple[Source, dict[str, Any]] | None = None
         self._memory: OrderedDict[Hashable, Any] = OrderedDict()
 
     @property
     def data(self) -> xr.DataArray:
-        """The normalised array."""
+        """The normalised array. Once it is there, nobody waits for the lock."""
+        if self._data is not None:
+            return self._data
         with self._lock:
             if self._data is None:
                 with progress("Loading the data", 1):
-                    self._data = normalise(self._load())
+                    self._data = as_record(self._load())
             return self._data
 
+    def selected(self, arguments: dict[str, Any]) -> "Source":
+        """The part that these arguments of `xl.select` give."""
+        if not arguments:
+            return self
+        part = Source(lambda: select(self.data, **arguments))
+        part._parent = self, arguments
+        return self.remember(tuple(arguments.items()), lambda: part)
+
     def code(self, name: str) -> str:
-        """A line of Python that binds the data to `name`, or says that it must be bound."""
+        """Lines of Python that bind the data to `name`, or say that it must be bound."""
+        if self._parent is not None:
+            whole, arguments = self._parent
+            return f"{whole.code(name)}\n{name} = {call('xl.select', name, arguments)}"
         expression = self._expression or self.remember("code", lambda: _part_of_demo(self.data))
         return (
             f"{name} = {expression}" if expression else f"# {name} is the array given to the lab."
@@ -62,23 +78,25 @@ class Source:
         return self._memory[key]
 
 
-@cache
-def demo_source(name: str) -> Source:
+def demo_source(name: str, variable: str | None = None) -> Source:
     """The one source of a demo set in this process."""
-    return Source(lambda: datasets.load(name), f'xl.datasets.load("{name}")')
+    chosen = {"variable": variable} if variable else {}
+    expression = call("xl.datasets.load", f'"{name}"', chosen)
+    source = Source(lambda: datasets.load(name, variable=variable), expression)
+    return _DEMOS.setdefault(expression, source)
 
 
-def as_source(data: Any, default: str) -> Source:
-    """The source for a lab's first argument."""
-    if data is None:
-        return demo_source(default)
-    return data if isinstance(data, Source) else Source(lambda: data)
+def call(function: str, first: str, keywords: dict[str, Any]) -> str:
+    """A call as Python text. Every value goes through `repr`, so users' text stays text."""
+    return f"{function}({', '.join([first, *(f'{k}={v!r}' for k, v in keywords.items())])})"
 
 
 def _part_of_demo(data: xr.DataArray) -> str | None:
     """An expression for `data`, if it is a demo set or an evenly strided part of one."""
-    titles = datasets.catalog()["title"]
-    for name in titles.index[titles == str(data.attrs.get("title"))]:
+    title = str(data.attrs.get("title"))
+    for name in [
+        name for name, entry in ENTRIES.items() if entry.title == title and entry.is_available
+    ]:
         whole, slices = datasets.load(name), {}
         for dim in set(whole.indexes) & set(data.indexes):
             rows = whole.indexes[dim].get_indexer(data.indexes[dim])

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 class Tab:
     """A tab that is only brought up to date while it is open."""
 
+    needs_result = True
+
     def __init__(self, title: str, content: Any, refresh: Callable[[], None]) -> None:
         self.title, self.content, self.refresh = title, content, refresh
 
@@ -53,9 +55,8 @@ class PlotTab(Tab):
             self.worker.submit(lambda: setattr(self, "_made", (make(), caption)))
         if (made := self._made) is not None and made is not self._shown:
             self._shown = made
-            self._holder.objects = [
-                pn.pane.HoloViews(made[0], linked_axes=False, margin=(6, 0, 0, 6))
-            ]
+            pane = pn.pane.HoloViews(made[0], linked_axes=False, margin=(6, 0, 0, 6))
+            self._holder.objects = [] if made[0] is None else [pane]
         if self.worker.problem is not None:
             self._holder.clear()
             self._caption.object = error_box(in_words(self.worker.problem))

@@ -12,7 +12,8 @@ from panel.io.state import set_curdoc
 from ..plots.style import INK
 from .base import Lab
 from .panel_controls import WIDTH, PanelControl
-from .panes import download, error_box, html, small
+from .panes import button, download, error_box, html, small
+from .picker.tab import DataTab
 from .tabs import Tab
 
 _NOTEBOOK_HEIGHT = 640
@@ -34,20 +35,21 @@ class LabView:
             self._loop = asyncio.get_running_loop()
         self._due = False
         self.after_refresh: list[Callable[[], None]] = []
-        self.controls = {name: PanelControl(lab, name) for name in (*lab._main, *lab._advanced)}
+        self.controls = {name: PanelControl(lab, name) for name in lab._names}
         self._message = html(height=64, margin=(8, 10, 0, 10), styles={"overflow-y": "auto"})
         self._progress = html(sizing_mode="fixed", width=190, height=44, margin=(10, 4, 0, 4))
         cancel = pn.widgets.Button(label="Cancel", width=70, margin=(14, 10, 0, 4))
         cancel.on_click(lambda event: self.cancel())
         self._busy = pn.Row(self._progress, cancel, visible=False)
+        self._get_real = button(
+            "Download the real data", lab.fetch, width=170, margin=(14, 10), visible=False
+        )
         self._notes = html(height=36, margin=(0, 10), styles={"overflow-y": "auto"})
         self._code = html()
-        self._tabs = [*self._own_tabs(), self._code_tab()]
+        self._tabs = [*self._own_tabs(), DataTab(self), self._code_tab()]
+        pages = [(tab.title, tab.content) for tab in self._tabs]
         self._tab_bar = pn.Tabs(
-            *((tab.title, tab.content) for tab in self._tabs),
-            sizing_mode="stretch_both",
-            dynamic=True,
-            styles={"min-height": "0"},
+            *pages, sizing_mode="stretch_both", dynamic=True, styles={"min-height": "0"}
         )
         self._tab_bar.param.watch(lambda event: self.schedule(), "active")
         self.layout = self._frame()
@@ -86,7 +88,7 @@ class LabView:
                 control.refresh()
             self._show_status()
             tab = self._tabs[self._tab_bar.active]
-            if lab._outcome is not None or tab is self._tabs[0]:
+            if lab._outcome is not None or tab is self._tabs[0] or not tab.needs_result:
                 tab.refresh()
             for follow_up in self.after_refresh:
                 follow_up()
@@ -101,6 +103,7 @@ class LabView:
         self.lab._listeners.remove(self.schedule)
         self._due = True
         self.cancel()
+        self.lab._picker.uploads.clear()
 
     def _show_status(self) -> None:
         lab = self.lab
@@ -111,11 +114,14 @@ class LabView:
             self._message.object = error_box(lab._error)
         else:
             sentence = _PATIENCE if lab._outcome is None else self._sentence()
+            if lab._outcome is not None and lab.data.startswith("synthetic"):
+                sentence = f"<b>Synthetic data.</b> {sentence}"
             self._message.object = f'<p class="sentence" role="status">{sentence}</p>'
         if status is not None:
             value = f' value="{status[1]:.2f}"' if status[1] else ""
             self._progress.object = f"{small(status[0] + '…')}<progress{value}></progress>"
         self._busy.visible = status is not None
+        self._get_real.visible = status is None and lab._picker.to_fetch(lab.data) is not None
         notes = (*lab._remarks, *(lab._outcome.notes if lab._outcome else ()))
         self._notes.object = small(" ".join(notes))
 
@@ -147,7 +153,7 @@ class LabView:
             sizing_mode="stretch_height",
             styles={"background": "#f4f6f8", "overflow": "hidden auto", "padding": "8px 0 0 4px"},
         )
-        top = pn.Row(self._message, self._busy, sizing_mode="stretch_width")
+        top = pn.Row(self._message, self._get_real, self._busy, sizing_mode="stretch_width")
         body = pn.Column(
             top, self._tab_bar, self._notes, sizing_mode="stretch_both", styles={"min-width": "0"}
         )

@@ -16,11 +16,12 @@ def plot(result: Any, **options: Any) -> Any:
     Parameters
     ----------
     result
-        A field, simulated fields, a record (its mean is drawn), a variogram, an extremogram, a
+        A field, simulated fields, a record, a variogram, an extremogram, a
         fit, a QQ diagnostic, a plan, a comparison or a boundary effect.
     **options
         `step` for a plan; `site` for a pooled tail; `process` for a boundary effect;
-        `max_distance` for a variogram; `stations` and `threshold` for simulated fields.
+        `max_distance` for a variogram; `stations` and `threshold` for simulated fields;
+        `compact` for a record.
 
     Examples
     --------
@@ -44,4 +45,5 @@ def prepare_notebook() -> None:
         import panel as pn
 
         pn.config.inline = True  # type: ignore[misc]
+        import_module("panel.models.file_dropper")  # so that its script is among those sent
         hv.extension("bokeh", inline=True, logo=False)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..dependence import Extremogram, ExtremogramFit, Variogram
 from . import style
-from .fields import field_map
+from .maps import field_map
 from .registry import draw
 
 _DISTANCE = hv.Dimension("distance", label="Distance", unit="km")

@@ -6,7 +6,7 @@ import holoviews as hv
 
 from ..margins import QQ, PooledTail
 from . import style
-from .fields import field_map
+from .maps import field_map
 from .registry import draw
 
 _MOST_GAUGES = 15

@@ -13,7 +13,7 @@ from ..core.sites import sites_of
 from ..network import BoundaryEffect, Comparison, FittedPareto, Plan
 from . import style
 from .dependence import by_distance, lag_map
-from .fields import PLANE, cropped, field_map, markers, overlay
+from .maps import PLANE, cropped, field_map, markers, overlay
 from .margins import qq_plot, threshold_map
 from .registry import draw
 

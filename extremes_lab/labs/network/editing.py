@@ -1,13 +1,16 @@
 """What a click or a drawn line on the map does to the lab's settings."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
+from ...core import geography
 from ...core.errors import InputError
 from ...core.regions import as_polygon
 from ...core.sites import sites_of, spot
+from ...io.geojson import read_regions
 from ..settings import Points
 
 if TYPE_CHECKING:
@@ -52,7 +55,25 @@ def drawn(lab: "Network", x: list[float], y: list[float]) -> None:
         raise InputError("That outline crosses itself. Draw the basin as one loop.")
     size = np.sqrt(largest.area)
     corners = np.array(largest.simplify(size / 40).exterior.coords[:-1])
-    settings: dict[str, object] = {"basin": corners.round(max(1, 2 - int(np.log10(size))))}
+    _set_basin(lab, corners.round(max(1, 2 - int(np.log10(size)))))
+
+
+def uploaded(lab: "Network", path: Path) -> None:
+    """Make the largest polygon of a GeoJSON file the basin, and say what that left out."""
+    rain = lab._setup.rain
+    is_located = geography.is_located(rain)
+    regions = read_regions(path, rain, units=None if is_located else "km")
+    parts = shapely.get_parts(list(regions.values()))
+    largest = max(parts, key=lambda part: part.area)
+    remarks = [] if is_located else [f"The rain has no longitudes, so {path.name} was read as km."]
+    if len(parts) > 1 or largest.interiors:
+        remarks.append(f"Of {path.name}, only the outline of the largest polygon is used.")
+    _set_basin(lab, largest.simplify(np.sqrt(largest.area) / 300).exterior.coords[:-1])
+    lab._remarks[:] = remarks
+
+
+def _set_basin(lab: "Network", corners: Any) -> None:
+    settings = {"basin": np.round(corners, 3)}
     if not lab._setup.has_gauges and lab.existing == lab._setup.defaults["existing"]:
         settings["existing"] = ()  # the made-up gauges belong to the made-up basin
     lab.param.update(settings)

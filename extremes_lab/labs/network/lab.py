@@ -4,10 +4,13 @@ from typing import Any, ClassVar
 
 import param
 
+from ...core.errors import InputError
 from ..base import Lab
+from ..picker.choice import Traits
+from ..picker.settings import SELECTING
 from ..settings import Outline, Positions
-from ..source import as_source
-from . import study
+from ..source import Source
+from . import editing, study
 from .view import NetworkView
 
 
@@ -24,7 +27,7 @@ class Network(Lab):
     gauges : DataArray, optional
         Records of existing gauges, which then give the margins and the existing stations.
     **settings
-        Starting values for any parameter, such as `basin`, `existing` or `threshold`.
+        Starting values for any parameter, such as `basin`, `threshold` or `data`.
 
     Examples
     --------
@@ -145,12 +148,17 @@ class Network(Lab):
         *("max_sites", "seed", "mine", "existing", "exclude", "basin"),
     )
     _display_only: ClassVar[tuple[str, ...]] = ("step", "tool", "judge")
+    _tied_to_data: ClassVar[tuple[str, ...]] = (
+        *("threshold", *study.VARIOGRAM, "mine", "existing", "exclude", "basin"),
+    )
+    _demos: ClassVar[tuple[str, str]] = (study.DEMO, "synthetic_rain")
+    _uploads: ClassVar[dict[str, str]] = Lab._uploads | {"basin": "A basin, as GeoJSON"}
 
     def __init__(self, rain: Any = None, gauges: Any = None, **settings: Any) -> None:
         self._gauges = gauges
         if settings.get("basin") is not None and gauges is None:
             settings.setdefault("existing", ())  # made-up gauges belong to the made-up basin
-        super().__init__(as_source(rain, study.DEMO), **settings)
+        super().__init__(rain, **settings)
 
     @property
     def comparison(self) -> Any:
@@ -162,13 +170,33 @@ class Network(Lab):
         """What the stations in `mine` detect together with the existing ones, or None."""
         return self._finished().mine
 
-    def _prepare(self, settings: dict[str, Any]) -> study.Fitted:
-        source, gauges, quantile = self._source, self._gauges, settings["quantile"]
-        if gauges is None:
+    def _objection(self, traits: Traits) -> str:
+        if traits.layout != "grid":
+            what = "one series" if traits.layout == "series" else "measured at stations"
+            return f"The network lab needs rain on a grid, such as radar, and this is {what}."
+        if traits.units in ("°C", "°F", "K"):
+            return "The network lab is about rain, and this is temperature."
+        if traits.is_yearly:
+            return "The network lab needs single storms, and this has one value a year."
+        return ""
+
+    def _prepare(self, source: Source, settings: dict[str, Any]) -> study.Fitted:
+        quantile = settings["quantile"]
+        if self._gauges is None or settings["data"] != self._given["data"]:
             return study.shared_fit(source, quantile)
-        if self._setup is not None and self._setup.process.margins.quantile == quantile:
-            return self._setup
-        return study.fit(source, gauges, quantile)
+        if any(settings[name] for name in SELECTING):
+            raise InputError("With gauges, cut both records with xl.select before opening the lab.")
+        known = self._setup
+        if known is not None and known.has_gauges and known.process.margins.quantile == quantile:
+            return known
+        return study.fit(source, self._gauges, quantile)
+
+    def _use_upload(self, purpose: str) -> None:
+        if purpose != "basin":
+            return super()._use_upload(purpose)
+        if self._setup is None:
+            raise InputError("Choose the rain first, and then the basin.")
+        return editing.uploaded(self, self._picker.uploads.of("basin")[0])
 
     def _compute(self, setup: study.Fitted, settings: dict[str, Any]) -> study.Study:
         return study.run(setup, settings, self._outcome)

@@ -40,6 +40,8 @@ class NetworkMap(LiveFigure):
         self._add_surfaces()
         self._add_markers()
         self._add_tools()
+        planned = [self._sources[name] for name in ("gain", "built", "next")]
+        self._of_plan = [r for r in self.figure.renderers if r.data_source in planned]
 
     def _add_surfaces(self) -> None:
         plot = self.figure
@@ -59,8 +61,6 @@ class NetworkMap(LiveFigure):
         plot.add_layout(bar, "right")
         # The ranges follow these invisible corners alone, and keep the aspect equal.
         self._frame = plot.scatter(source=self.source("frame", "x", "y"), size=0)
-        plot.x_range.renderers = plot.y_range.renderers = [self._frame]
-        plot.x_range.range_padding = plot.y_range.range_padding = 0
 
     def _add_markers(self) -> None:
         def scatter(name: str, *more: str, **look: Any) -> Any:
@@ -125,6 +125,8 @@ class NetworkMap(LiveFigure):
         self.figure.toolbar.active_drag = self._drags.get(lab.tool, self._pan)
         if lab._outcome is not None:
             self._show_plan(lab._outcome.result, lab._built)
+            for renderer in self._of_plan:  # a plan for other data does not belong on this map
+                renderer.visible = lab._outcome.setup.rain is lab._setup.rain
         self.flush()
 
     def _show_backdrop(self) -> None:
@@ -149,7 +151,10 @@ class NetworkMap(LiveFigure):
             margin = 0.09 * np.ptp(basin, axis=0).max() + max(lab.buffer, 0)
             frame = np.array([basin.min(axis=0) - margin, basin.max(axis=0) + margin])
         self._span = float(np.ptp(frame, axis=0).max())
-        self.show_points("frame", frame)
+        if self.show_points("frame", frame):
+            # New ranges, as old ones remember every earlier showing of the tab, and any zoom.
+            x, y = (models.DataRange1d(renderers=[self._frame], range_padding=0) for _ in "xy")
+            self.figure.update(x_range=x, y_range=y)
 
     def _show_plan(self, plan: Any, step: int) -> None:
         stations = plan.stations[["x", "y"]].to_numpy()

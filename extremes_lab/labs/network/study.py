@@ -65,10 +65,9 @@ def warm_up() -> None:
 def fit(source: Source, gauges: Any, quantile: float) -> Fitted:
     """Fit the process, and derive the starting values and slider ranges from it."""
     rain = source.data
-    if "site" in rain.dims or min(rain.shape[1:]) < 4:
+    if min(rain.shape[1:]) < 4:
         raise InputError(
-            "The network lab needs rain on a grid of at least 4 × 4 cells. For scattered sites, "
-            "call xl.network.fit and xl.network.design."
+            "The network lab needs a grid of at least 4 × 4 cells. Choose a larger area."
         )
     process = network.fit(rain, gauges, quantile)
     basin, existing = example_basin(process.location)

@@ -8,10 +8,11 @@ import pandas as pd
 import panel as pn
 
 from ... import network
+from ...io.export import safe_csv
 from ...network.boundary import PAPER_PROCESSES
 from ...plots import plot
 from ..panel_controls import WIDTH
-from ..panes import download, html, small
+from ..panes import as_netcdf, button, download, html, small
 from ..tabs import PlotTab, Tab
 from ..view import LabView
 from . import editing, words
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 Recipe = tuple[Hashable, Callable[[], Any], str]
 _PLAY_MILLISECONDS = 600
-_OUTLINED = ".bk-btn { background: white !important; border: 1px solid #b8c0c9 !important; }"
 _HEADINGS = {
     "x": "x (km)",
     "y": "y (km)",
@@ -53,7 +53,7 @@ class NetworkView(LabView):
         self._process = pn.widgets.Select(label="Process", options=list(PAPER_PROCESSES), width=180)
         starts = {"At the ends": "ends", "At random": "random"}
         self._start = pn.widgets.Select(label="First two stations", options=starts, width=180)
-        self._play = _button("Play", self._toggle_play)
+        self._play = button("Play", self._toggle_play)
         self._player: Any = None
         self._sample = 0
         super().__init__(lab)
@@ -63,14 +63,14 @@ class NetworkView(LabView):
     def _main_controls(self) -> list[Any]:
         lab, row = self.lab, {name: control.row for name, control in self.controls.items()}
         back, forward = (
-            _button("‹ Back", lambda: self._move(-1)),
-            _button("Next ›", lambda: self._move(1)),
+            button("‹ Back", lambda: self._move(-1)),
+            button("Next ›", lambda: self._move(1)),
         )
-        refit = _button(
+        refit = button(
             "Back to the fitted variogram", lambda: lab.param.update(dict.fromkeys(VARIOGRAM))
         )
-        clear = _button("Remove mine", lambda: lab.param.update(mine=()))
-        restart = _button("Start over", lab.reset)
+        clear = button("Remove mine", lambda: lab.param.update(mine=()))
+        restart = button("Start over", lab.reset)
         refit.width, clear.width, restart.width = WIDTH + 1, WIDTH // 2 - 1, WIDTH // 2 - 2
         return [
             row["step"],
@@ -85,11 +85,18 @@ class NetworkView(LabView):
 
     def _own_tabs(self) -> list[Tab]:
         figures = pn.Row(self._map.layout, self._curve.layout, sizing_mode="stretch_both")
-        more = _button("Other events", self._next_sample)
+        more = button("Other events", self._next_sample)
         more.width, more.margin = 120, (6, 10, 0, 10)
         csv = download("Download the stations (CSV)", "stations.csv", self._csv)
+        whole = download(
+            "Download the plan (NetCDF)", "plan.nc", lambda: as_netcdf(self.lab._outcome.result)
+        )
         stations = pn.Column(
-            csv, html(small(words.COLUMNS)), self._table, sizing_mode="stretch_both", scroll=True
+            pn.Row(csv, whole),
+            html(small(words.COLUMNS)),
+            self._table,
+            sizing_mode="stretch_both",
+            scroll=True,
         )
         return [
             Tab("Network", figures, self._refresh_figures),
@@ -118,7 +125,7 @@ class NetworkView(LabView):
         )
 
     def _csv(self) -> str:
-        return self.lab._outcome.result.stations.to_csv()
+        return safe_csv(self.lab._outcome.result.stations)
 
     def _fit(self) -> Recipe:
         study = self.lab._outcome
@@ -167,9 +174,3 @@ class NetworkView(LabView):
         self._move(1)
         if self.lab.step >= self.lab.n_new and self._player is not None:
             self._toggle_play()
-
-
-def _button(label: str, action: Callable[[], Any]) -> pn.widgets.Button:
-    button = pn.widgets.Button(label=label, width=73, height=30, margin=2, stylesheets=[_OUTLINED])
-    button.on_click(lambda event: action())
-    return button

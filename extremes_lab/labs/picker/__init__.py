@@ -1,0 +1,1 @@
+"""The data picker that all labs share."""
