@@ -99,7 +99,9 @@ def test_the_command_opens_a_file_and_visitors_upload_their_own(browser, radar_f
         expect(page.locator("p.error")).to_contain_text("dayfirst", timeout=60_000)
         page.locator(".control-dayfirst select").select_option(label="Day first")
         expect(page.locator("p.error")).to_contain_text("needs rain on a grid", timeout=60_000)
-        expect(page.get_by_text("<img src=x onerror=alert(1)>")).to_be_visible()
+        expect(
+            page.get_by_role("columnheader", name="<img src=x onerror=alert(1)>")
+        ).to_be_visible()
         expect(page.get_by_text("read as stations")).to_be_visible()
         with page.expect_download() as download:
             page.get_by_text("Download this table").click()
