@@ -217,6 +217,10 @@ def _as_era5_rain(data: xr.DataArray, notes: list[str]) -> xr.DataArray:
     step = step_seconds(data)
     if step is not None and step > 27 * 86_400:
         notes.append("ERA5's monthly rain is the mean amount a day, not the month's total.")
+    elif step is not None and step > 3600:
+        notes.append(
+            "If these steps were picked from hourly ERA5, each value is only one hour's rain."
+        )
     if step != 3600 or data["time"].dtype.kind != "M":
         return data
     data = data.assign_attrs(time_stamp="end")

@@ -54,7 +54,7 @@ _NOT_RAIN = re.compile(r"level|height|depth|stage|snow|surge|wave|pegel|niveau|(
 _OTHER_VARIABLE = re.compile(
     r"^(temp|temperatur|temperature|t_?(max|min|mean|avg)|tas(max|min)?|t2m|tx|tn|tg|wind|windspeed"
     r"|gust|humidity|rh|pressure|mslp|discharge|flow|runoff|sunshine|radiation|snow|max|min|mean"
-    r"|air_temperature|sea_level)(_|$)"
+    r"|air_temperature|sea_level|pet|\d+_?(?:min|h|d))(_|$)"
 )
 
 

@@ -117,6 +117,10 @@ def read_with(path: Any, stations: Any, options: Options) -> xr.DataArray:
             data = _read_grids(files, options, are_temporary, stack, notes)
         if stations is not None:
             data = _add_stations(data, stations, options, notes)
+    if "site" in data.dims and {"x", "y"} <= set(data.coords) and "units" not in data["x"].attrs:
+        notes.append(
+            "x and y state no units. They are not read as degrees: name those lon and lat."
+        )
     return with_notes(as_record(_require_positions(data), "The data"), notes)
 
 

@@ -69,17 +69,21 @@ def canonical(text: object) -> str | None:
 def split_units(header: str) -> tuple[str, str | None]:
     """``"rain (mm)"`` or ``"rain_mm"`` as a name and a unit. ``"Bern (BE)"`` has no unit."""
     bracketed = re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", header)
-    if bracketed and (unit := canonical(bracketed[2])) and bracketed[2] not in "CFKM":
+    if (
+        bracketed
+        and (unit := canonical(bracketed[2]))
+        and bracketed[2] not in ("C", "F", "K", "M", "IN")
+    ):
         return bracketed[1], unit
     suffix = re.fullmatch(
         r"(.+?)(?: in |[_ ,/]+)(mm|mm/h|mm_h|cm|km|m|in|inch|inches|[CFK]|°[CF])", header
     )
     found = bracketed or suffix
     if found and (unit := canonical(found[2].replace("mm_h", "mm/h"))):
-        # "Gauge C" is a station, but "temp_C" a temperature.
+        # "Gauge C" and "Gary (IN)" are stations, but "temp_C" a temperature.
         quantity = names.variable_word(found[1]) or names.is_level_name(found[1])
         if (
-            len(found[2]) > 1
+            (len(found[2]) > 1 and found[2] != "IN")
             or quantity
             or names.ROLE_OF.get(names.fold(found[1])) in names.POSITIONS
         ):

@@ -306,3 +306,42 @@ def test_a_mangled_table_gives_data_or_an_input_error(tmp_path_factory, edits):
         assert xl.read(path).dims[0] == "time"
     except xl.InputError as problem:
         assert str(problem).endswith((".", "?"))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (
+            "date,A,date,B\n2001-01-01,1,2005-01-01,2\n2001-01-02,3,2005-01-02,4\n",
+            "times of its own",
+        ),
+        ("year,A,year,B\n1991,31,2005,42\n1992,33,2006,44\n", "times of its own"),
+        ("date,rain\n2001-12-01,1\n13/01/2001,2\n14/01/2001,2\n", "mixed with other spellings"),
+        ("year,1h,6h\n1991,31,42\n1992,33,44\n", "several variables"),
+    ],
+)
+def test_tables_that_invite_a_misreading(read, content, cause):
+    with pytest.raises(xl.InputError, match=cause):
+        read(content)
+
+
+def test_conventions_of_hydrologists(read):
+    hours = "".join(f"2001-01-0{day},{hour},{day}\n" for day in (1, 2) for hour in range(1, 25))
+    assert xl.select(read("date,hour,rain_mm\n" + hours), accumulation="1D").values.tolist() == [
+        24,
+        48,
+    ]
+    assert read("water year,peak\n2000/01,31\n2001/02,33\n").time.dt.month.values.tolist() == [1, 1]
+    assert read("date,time,rain\n20010101,0000,1\n20010101,0005,2\n").time.dt.minute[1] == 5
+    assert read("YYYY,MM,DD,HH,mm,rain\n2001,2,3,4,5,1\n2001,2,3,4,6,1\n").time[0] == np.datetime64(
+        "2001-02-03T04:05"
+    )
+    assert read(
+        "date,gauge_no,rain\n2001-01-01,101,1\n2001-01-02,101,2\n2001-01-03,102,3\n"
+    ).shape == (3, 2)
+    assert read("date,Gary (IN),Muncie (IN)\n2001-01-01,1,2\n2001-01-02,1,2\n").max() == 2
+    assert (
+        read("date,A,B\nlon,7.4,9.5\nlat,46.9,46.8\n2001-01-01,1,2\n2001-01-02,1,2\n").lon[1] == 9.5
+    )
+    notes = " ".join(xl.notes(read("date,A,B\n2001-01-01,9999,\n2001-01-02,1,\n")))
+    assert "missing=[9999]" in notes and "no values in 'B'" in notes

@@ -1,17 +1,20 @@
 """Decide what each column of a table is."""
 
+import re
 from dataclasses import dataclass
 
 from ...core.errors import InputError
 from .. import names
 from ..options import Options
 from ..units import split_units
+from .dates import SPLIT_YEAR
 from .numbers import is_number
 from .services import Service, recognise
 from .sniffing import Layout
 from .spellings import month_named
 
 TIME_ROLES = ("date", "year", "month", "day", "day_of_year", "hour", "minute")
+_NUMBERED_STATION = re.compile(r"[a-z]+_(id|no|nr|number|code)")
 TEXT_ROLES = (*TIME_ROLES, "station", "name", "element", "unit")
 
 
@@ -34,6 +37,8 @@ def named_roles(layout: Layout, service: Service | None = None) -> dict[str, int
     roles: dict[str, int] = {}
     for column, name in enumerate(map(names.fold, layout.header)):
         role = (service.roles if service and name in service.roles else names.ROLE_OF).get(name)
+        if role is None and service is None and _NUMBERED_STATION.fullmatch(name):
+            role = "station"
         if role == "date" and role in roles and name in ("time", "zeit", "tijd"):
             role = "hour"
         if role is not None:
@@ -51,6 +56,7 @@ def assign(layout: Layout, options: Options, notes: list[str]) -> Columns:
     ignored = _settle_time(layout, roles, options)
     _settle_stations(layout, roles, ignored)
     rest = [k for k in range(len(layout.header)) if k not in {*roles.values(), *ignored}]
+    _refuse_own_times(layout, roles, rest)
     values = _values(layout, _numeric(layout, rest, service, notes), roles, service, options, notes)
     folded = [names.fold(name) for name in layout.header]
     flag = service.flag_column.format(folded[values[0]]) if service else ""
@@ -72,6 +78,8 @@ def _settle_time(layout: Layout, roles: dict[str, int], options: Options) -> set
             is_vague and roles["date"] not in spelled and (spelled or "year" in roles)
         ):
             del roles["date"]
+        if "year" in roles and all(map(SPLIT_YEAR.fullmatch, layout.cells(roles["year"]))):
+            spelled = [k for k in spelled if k != roles["year"]]
         if spelled and "date" not in roles:
             roles["date"] = spelled[0]
         elif not {"date", "year"} & roles.keys() and width > 1 and layout.mostly(0, "date"):
@@ -89,6 +97,8 @@ def _settle_time(layout: Layout, roles: dict[str, int], options: Options) -> set
                 "'date' or 'year', or pass time_column=. Times must run down the rows."
             )
         return set()
+    if header.count("mm") == 2:
+        roles.update(month=header.index("mm"), minute=header.index("mm", header.index("mm") + 1))
     after = {"mm": "month" if "month" not in roles else "minute", "min": "minute", "mi": "minute"}
     for name, role in after.items():  # these are times only beside their neighbours
         if name in header and ("hour" if role == "minute" else "day") in roles:
@@ -123,6 +133,24 @@ def _settle_stations(layout: Layout, roles: dict[str, int], ignored: set[int]) -
         for role in [role for role in names.POSITIONS if role in roles]:
             if once_each and len(set(layout.cells(roles[role]))) > 1:
                 del roles[role]  # a station that happens to be called X or North
+
+
+def _refuse_own_times(layout: Layout, roles: dict[str, int], rest: list[int]) -> None:
+    """Stations side by side, each with its own times, would all get the first one's."""
+    role = "date" if "date" in roles else "year"
+    for column in rest[1:-1] if role in roles else ():
+        is_named = names.ROLE_OF.get(names.fold(layout.header[column])) == role
+        is_named = is_named and layout.mostly(column, "date")  # T may be a temperature
+        is_spelled = (
+            role == "date" and layout.mostly(column, "date") and not layout.mostly(column, "number")
+        )
+        if (is_named or is_spelled) and layout.cells(column) != layout.cells(roles[role]):
+            raise InputError(
+                f"Column {column + 1} holds times of its own, between columns of values. Give all "
+                "stations one column of times, or save each in its own file."
+            )
+        if is_named:
+            rest.remove(column)
 
 
 def _numeric(
@@ -193,7 +221,12 @@ def _values(
     if mixed or {"station", "element"} & roles.keys():
         raise InputError(
             f"The table has several variables: {names.listed(header)}. Pass variable= to choose one"
-            + ("." if "station" in roles else ", or a list of them if they are stations.")
+            + (
+                "."
+                if "station" in roles
+                else ", or a list of them if they are stations. "
+                "If one tells stations apart, pass station_column=."
+            )
         )
     notes.append(f"The {len(columns)} columns of values were read as stations.")
     return columns

@@ -1,6 +1,7 @@
 """From a table's time columns to time stamps."""
 
 import datetime
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,6 +15,7 @@ from .spellings import Parts
 
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
 _SPREADSHEET_DAYS = (10_000, 80_000)  # 1927 to 2119
+SPLIT_YEAR = re.compile(r"(\d{4})[/-]\d\d")
 _STANDARD = (None, "standard", "gregorian", "proleptic_gregorian")
 
 
@@ -26,6 +28,12 @@ def time_stamps(columns: Mapping[str, pd.Series], options: Options, notes: list[
         parts = spellings.parse(_as_written(columns["date"]))
         _settle_order(parts, shown, options.dayfirst, notes)
     else:
+        if SPLIT_YEAR.fullmatch(_text(columns["year"].iloc[0])):
+            columns = {
+                **columns,
+                "year": columns["year"].str.replace(SPLIT_YEAR, r"\1", regex=True),
+            }
+            notes.append("Years such as 1990/91 were dated by their first half.")
         parts = Parts(len(shown))
         parts.valid[:] = True
         for role in ("year", "month", "day"):
@@ -111,7 +119,10 @@ def _add_clock(parts: Parts, columns: Mapping[str, pd.Series]) -> None:
         return
     hour = _whole_numbers(columns["hour"], "hour", parts)
     minute = _whole_numbers(columns["minute"], "minute", parts) if "minute" in columns else 0 * hour
-    if hour.max() >= 100 and "minute" not in columns:  # written as 0930
+    if (
+        hour.max() >= 100
+        or (len(_text(columns["hour"].iloc[0])) == 4 and _text(columns["hour"].iloc[0]).isdigit())
+    ) and "minute" not in columns:  # written as 0930
         hour, minute = np.divmod(hour, 100)
     parts.add_clock(slice(None), hour, minute, 0 * hour)
 
@@ -127,6 +138,11 @@ def _settle_order(parts: Parts, cells: pd.Series, dayfirst: bool | None, notes: 
         return
     first, second, example = parts.day[rows], parts.month[rows], _text(cells.iloc[rows.argmax()])
     if dayfirst is None:
+        if (parts.valid & ~rows).any():
+            raise InputError(
+                f"Dates such as {example!r} are mixed with other spellings, as when a spreadsheet "
+                "swaps day and month in some rows. Check them, then pass dayfirst=True or False."
+            )
         if parts.short_year[rows].all() and _reads_better_year_first(
             first, second, parts.year[rows]
         ):

@@ -23,6 +23,7 @@ MISSING_WORDS = (
     "---",
 )
 MISSING_CODES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+DOUBTFUL_CODES = (-99.0, -99.9, -99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0)
 _BLANK = {word.lower() for word in MISSING_WORDS} | {
     ".",
     "?",
@@ -31,6 +32,7 @@ _BLANK = {word.lower() for word in MISSING_WORDS} | {
     "–",
     "—",
     "#nv",
+    "n.v.",
     "n.a.",
 }
 _PLAIN = {ord("−"): "-"} | {

@@ -41,6 +41,18 @@ def read_table(text: str, options: Options, notes: list[str]) -> xr.DataArray:
     )
     attrs = {"units": _units(layout, columns, rows, options, notes)}
     _apply_codes(values, rows, columns, attrs["units"], options, notes)
+    if "hour" in roles and rows[roles["hour"]].str.strip().isin(("24", "24:00", "2400")).any():
+        attrs["time_stamp"] = "end"
+        notes.append("Hours run to 24, so each time was taken as the end of its step.")
+    if empty := [
+        layout.header[k]
+        for k, column in zip(columns.values, values.T, strict=True)
+        if np.isnan(column).all()
+    ]:
+        notes.append(
+            f"There are no values in {names.listed(empty)}. "
+            "If they are formulas, save the workbook in a spreadsheet first."
+        )
     if service is not None:
         attrs["source"] = f"a table in the layout of {service.name}"
         if service.hours_end and times.dtype.kind == "M" and (times != times.astype("M8[D]")).any():
@@ -147,6 +159,11 @@ def _apply_codes(
         found = ", ".join(f"{code:g}" for code in np.unique(values[coded]))
         notes.append(f"{coded.sum():,} values of {found} were read as missing.")
         values[coded] = np.nan
+    extremes = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    for code in np.intersect1d(extremes, numbers.DOUBTFUL_CODES):
+        notes.append(
+            f"The value {code:g} looks like a code, but was kept. If it is a gap, pass missing=[{code:g}]."
+        )
     service = columns.service
     if service and unit.endswith("mm") and (traces := values == service.trace_code).any():
         notes.append(f"{traces.sum():,} traces of rain were read as 0.")

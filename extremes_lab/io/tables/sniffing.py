@@ -123,7 +123,7 @@ def _key_column(rows: list[Row]) -> int:
     for kinds in ({"date"}, {"date", "number"}, {"number"}, {"date", "number", "clock"}):
         for column in range(len(rows[0])):
             found = [set(_kinds(row[column])) for row in rows]
-            if 2 * sum(
+            if 3 * sum(
                 bool(k) and k <= kinds and ("date" in k or "date" not in kinds) for k in found
             ) > len(rows):
                 return column
