@@ -247,8 +247,12 @@ class Lab(DataSettings, pn.viewable.Viewer):
         """The settings that the user has changed, for the page's URL."""
         if self.data == UPLOAD:  # which no address can bring back
             return {}
-        usual = self._defaults(self._names) | self._given
-        return {k: to_text(v) for k, v in self._chosen().items() if v not in (None, usual[k])}
+        usual = self._defaults(self._names) | {"data": self._picker.first}
+        return {
+            name: to_text(value)
+            for name, value in self._chosen().items()
+            if value is not None and (value != usual[name] or name in self._given.keys() - {"data"})
+        }
 
     def _restore(self, query: Mapping[str, str]) -> None:
         """Apply a URL's settings. What cannot be used is left at its default, with a note."""
