@@ -82,20 +82,11 @@ def read_grids(datasets: Sequence[xr.Dataset], options: Options, notes: list[str
     """One variable of one or more datasets, in its stated units, still on disk."""
     offered = [_variables(dataset) for dataset in datasets]
     everything = list(dict.fromkeys(name for variables in offered for name in variables))
-    options.offered[:] = everything
     if not everything:
         raise InputError(
             f"No variable runs over time; the file has {names.listed(datasets[0].variables)}."
         )
-    if options.variable is None and len(everything) > 1:
-        raise InputError(
-            f"There are several variables: {names.listed(everything)}. Pass variable=."
-        )
-    name = (
-        everything[0]
-        if options.variable is None
-        else names.pick(options.variable, everything, "variable")
-    )
+    name = options.choose_variable(everything)
     parts = [
         _record(d, name, notes)
         for d, variables in zip(datasets, offered, strict=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.errors import InputError
+from . import names
 
 
 @dataclass(frozen=True)
@@ -29,3 +30,14 @@ class Options:
             raise InputError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
         if self.decimal is not None:
             checks.choice("decimal", self.decimal, (".", ","))
+
+    def choose_variable(self, present: list[str]) -> str:
+        """The variable that was asked for, or the only one there is."""
+        self.offered[:] = present
+        if self.variable is not None:
+            return names.pick(self.variable, present, "variable")
+        if len(present) > 1:
+            raise InputError(
+                f"There are several variables: {names.listed(present)}. Pass variable=."
+            )
+        return present[0]

@@ -83,16 +83,7 @@ def _clean(name: object) -> str:
 def _one_element(rows: pd.DataFrame, column: int, options: Options) -> tuple[pd.DataFrame, str]:
     """The rows of one variable, from a table that has a column naming each row's variable."""
     elements = rows[column].fillna("").str.strip()
-    options.offered[:] = present = list(elements.unique())
-    if options.variable is None and len(present) > 1:
-        raise InputError(
-            f"The table has several variables: {names.listed(present)}. Pass variable=."
-        )
-    chosen = (
-        present[0]
-        if options.variable is None
-        else names.pick(options.variable, present, "variable")
-    )
+    chosen = options.choose_variable(list(elements.unique()))
     return rows[elements == chosen], chosen
 
 
