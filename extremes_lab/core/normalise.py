@@ -14,6 +14,7 @@ import xarray as xr
 from . import axes, geography
 from .curvilinear import straighten
 from .errors import InputError
+from .series import labelled
 from .timesteps import tidy_time
 
 _WORTH_NOTING = 0.02
@@ -31,9 +32,17 @@ def normalise(data: Any, name: str = "data", *, like: xr.DataArray | None = None
     return _tidied(_without_spare_dimensions(data, name, keep={"time"}), notes)
 
 
-def as_record(data: Any, name: str = "data") -> xr.DataArray:
-    """Like `normalise`, but also take stations without positions, and one series over time."""
-    data = _with_time(data, name)
+def as_record(data: Any, name: str = "data", *, numbered: bool = False) -> xr.DataArray:
+    """Like `normalise`, but also take stations without positions, one series, pandas and NumPy.
+
+    With `numbered`, the coordinate ``given_row`` says where each time stood in the input, and a
+    series stays one even if it has a position.
+    """
+    data = _with_time(labelled(data, name), name)
+    if numbered:
+        data = data.assign_coords(given_row=("time", np.arange(data.sizes["time"])))
+        if data.ndim == 1:
+            return _tidied(data, [])
     if any(axes.find(data, role) in data.coords for role in ("x", "lon")):
         return normalise(data, name)
     others = [dim for dim in data.dims if dim != "time"]
@@ -63,6 +72,11 @@ def normalise_field(data: Any, name: str, *, like: xr.DataArray | None = None) -
     notes: list[str] = []
     data = _in_plane(_single_array(data, name), name, like, notes)
     return with_notes(_without_spare_dimensions(data, name, keep=set()), notes)
+
+
+def normalise_space(data: xr.DataArray, name: str, *, like: xr.DataArray) -> xr.DataArray:
+    """Bring only the positions to the data model, and leave the other dimensions as they are."""
+    return _in_plane(data, name, like, [])
 
 
 def layout_of(data: xr.DataArray, name: str, *, like: xr.DataArray | None = None) -> xr.DataArray:

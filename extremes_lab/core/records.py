@@ -1,5 +1,7 @@
 """A normalised record as a plain table of times by sites, and summaries of its columns."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -24,12 +26,17 @@ def as_table(
         raise InputError(f"Every value of {name} is missing.")
     if np.isinf(low) or np.isinf(high):
         raise InputError(f"{name} holds infinite values. Mark missing values as NaN.")
-    if is_rain(data) and low < -1e-3 * abs(high):  # packed model rain dips just under zero
+    if is_rain(data) and is_negative(low, high):
         raise InputError(
             f"{name} holds negative rain ({low:g}). If that is a code for missing values, "
             "replace it with NaN, as in rain.where(rain >= 0)."
         )
     return table
+
+
+def is_negative(low: Any, high: Any) -> Any:
+    """Whether values from `low` to `high` go below zero by more than packed model rain does."""
+    return low < -1e-4 * np.abs(high)
 
 
 def units_of(data: xr.DataArray) -> str:

@@ -1,7 +1,10 @@
 """What all results have in common: a readable repr, in text and in HTML."""
 
+import inspect
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from html import escape
 from types import MappingProxyType
 from typing import Any
@@ -9,6 +12,8 @@ from typing import Any
 import pandas as pd
 
 from .errors import FitWarning
+
+_quiet = ContextVar("quiet", default=False)
 
 
 class Result:
@@ -56,8 +61,28 @@ def flag_fit(subject: str, converged: bool, boundary: Iterable[str]) -> tuple[st
     if not converged:
         notes.append(f"{subject} did not converge; do not rely on its estimates.")
     for note in notes:
-        warnings.warn(note, FitWarning, stacklevel=3)
+        warn_of_fit(note)
     return tuple(notes)
+
+
+def warn_of_fit(message: str) -> None:
+    """Issue a `FitWarning` that points at the user's own line."""
+    if _quiet.get():
+        return
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("extremes_lab."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, FitWarning, stacklevel=depth)
+
+
+@contextmanager
+def quiet_fits() -> Iterator[None]:
+    """No warnings from this thread, for a caller that shows the notes itself."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def with_units(value: float, units: str) -> str:

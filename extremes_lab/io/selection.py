@@ -14,8 +14,7 @@ from ..core.normalise import as_record, with_notes
 from ..core.records import units_of
 from ..core.sites import as_points, sites_of
 from ..core.timesteps import seconds_of, step_seconds
-
-_INITIALS = "JFMAMJJASOND"
+from ..core.years import season_months, step_starts
 
 
 def select(
@@ -51,20 +50,11 @@ def select(
     if accumulation is not None:
         data = _accumulated(data, accumulation)
     if season is not None:
-        months = _months(season)
-        data = data.isel(time=_owners(data, "season").dt.month.isin(months).values)
+        months = season_months(season)
+        data = data.isel(time=step_starts(data, "season").dt.month.isin(months).values)
         if not len(data):
             raise InputError(f"The record has no times in the season {season!r}.")
     return data
-
-
-def _owners(data: xr.DataArray, purpose: str) -> xr.DataArray:
-    """The start of each step, so that the hour that ends at midnight belongs to the day before."""
-    if data["time"].dtype.kind not in "MO":
-        raise InputError(f"The record's times are step numbers, so it has no {purpose}.")
-    step = step_seconds(data) if data.attrs.get("time_stamp") == "end" else None
-    index = data.indexes["time"] - pd.Timedelta(seconds=step or 0).to_pytimedelta()
-    return xr.DataArray(index, {"time": index}, "time")
 
 
 def _during(data: xr.DataArray, period: Any) -> xr.DataArray:
@@ -72,7 +62,10 @@ def _during(data: xr.DataArray, period: Any) -> xr.DataArray:
     index = data.get_index("time")
     try:
         if data["time"].dtype.kind in "MO":
-            index, ends = _owners(data, "period").indexes["time"], tuple(e and str(e) for e in ends)
+            index, ends = (
+                step_starts(data, "period").indexes["time"],
+                tuple(e and str(e) for e in ends),
+            )
         else:
             ends = tuple(None if end is None else float(end) for end in ends)
         start, end = ends
@@ -84,18 +77,6 @@ def _during(data: xr.DataArray, period: Any) -> xr.DataArray:
     if not len(chosen):
         raise InputError(f"The period {period!r} is outside the record, {index[0]} to {index[-1]}.")
     return chosen
-
-
-def _months(season: Any) -> list[int]:
-    if isinstance(season, str):
-        first = (2 * _INITIALS).find(season.upper())
-        if 2 <= len(season) <= 12 and first >= 0:
-            return [(first + k) % 12 + 1 for k in range(len(season))]
-    elif np.ndim(season) == 1 and set(season) <= set(range(1, 13)):
-        return list(season)
-    raise InputError(
-        f"season must be initials such as 'JJA', or months such as [6, 7], not {season!r}."
-    )
 
 
 def _within(data: xr.DataArray, area: Any) -> xr.DataArray:
@@ -119,7 +100,7 @@ def _within(data: xr.DataArray, area: Any) -> xr.DataArray:
 
 
 def _accumulated(data: xr.DataArray, accumulation: Any) -> xr.DataArray:
-    starts, step = _owners(data, "accumulation"), step_seconds(data)
+    starts, step = step_starts(data, "accumulation"), step_seconds(data)
     try:
         window = pd.Timedelta(accumulation).total_seconds()
     except (ValueError, TypeError, OverflowError):

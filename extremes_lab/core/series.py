@@ -1,0 +1,79 @@
+"""Take pandas and NumPy data where positions are not needed."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import axes
+from .errors import InputError
+
+
+def labelled(data: Any, name: str) -> Any:
+    """A Series, DataFrame, list or array as a DataArray over time, with any columns as sites.
+
+    So is a DataArray of simulated fields, or one whose only dimension has some other name.
+    """
+    if isinstance(data, xr.DataArray):
+        if axes.find(data, "time") is None and ("sample" in data.dims or _is_bare_series(data)):
+            dim = "sample" if "sample" in data.dims else data.dims[0]
+            return data.drop_vars([dim, "time"], errors="ignore").rename({dim: "time"})
+        return data
+    if not isinstance(data, pd.Series | pd.DataFrame | np.ndarray | list | tuple):
+        return data
+    values = as_floats(data, name)
+    if values.ndim not in (1, 2):
+        raise InputError(
+            f"{name} has {values.ndim} dimensions without names. Give one series, a table of times "
+            "by sites, or a DataArray."
+        )
+    array = xr.DataArray(values, dims=("time", "site")[: values.ndim])
+    if isinstance(data, pd.DataFrame):
+        array = array.assign_coords(site=[str(column) for column in data.columns])
+    if isinstance(data, pd.Series | pd.DataFrame):
+        array = array.assign_attrs(data.attrs).assign_coords(_times(data.index))
+    return array.rename(str(data.name)) if isinstance(data, pd.Series) and data.name else array
+
+
+def as_floats(values: Any, name: str) -> np.ndarray:
+    """Numbers as an array, with NaN for whatever is masked or missing."""
+    try:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            kinds = {dtype.kind for dtype in np.atleast_1d(values.dtypes)}
+            array = values.to_numpy(np.float32 if _is_single(values) else float, na_value=np.nan)
+        else:
+            array = np.ma.asarray(values)
+            kinds = {array.dtype.kind}
+            array = np.ma.filled(array if kinds == {"f"} else array.astype(float), np.nan)
+        if not kinds & set("mMc"):
+            return array
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must hold numbers only. In a table, make the dates the index.")
+
+
+def _is_single(table: pd.Series | pd.DataFrame) -> bool:
+    return all(dtype == np.float32 for dtype in np.atleast_1d(table.dtypes))
+
+
+def _is_bare_series(data: xr.DataArray) -> bool:
+    places = [axes.find(data, role) for role in ("x", "lon")]
+    return (
+        data.ndim == 1 and "site" not in data.dims and not any(p and data[p].ndim for p in places)
+    )
+
+
+def _times(index: pd.Index) -> dict[str, Any]:
+    """The index as a time coordinate, if it is dates or distinct numbers."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime"):
+        index = pd.to_datetime(index)
+    elif index.inferred_type == "string":
+        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+        index = index if dates.hasnans else dates
+    if isinstance(index, pd.DatetimeIndex):
+        return {"time": (index.tz_convert(None) if index.tz else index).to_numpy()}
+    usable = isinstance(index, xr.CFTimeIndex) or (index.dtype.kind in "iuf" and index.is_unique)
+    return {"time": index.to_numpy()} if usable else {}

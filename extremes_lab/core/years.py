@@ -1,0 +1,98 @@
+"""Years and seasons of a record, in any calendar."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .errors import InputError
+from .timesteps import seconds_of, step_seconds
+
+DAY = 86_400
+_INITIALS = "JFMAMJJASOND"
+_DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_SHORTEST_OFF_SEASON = 20  # days
+
+
+class Year(NamedTuple):
+    """The part of each year that a record covers."""
+
+    steps: float
+    days: float
+    first_day: int | None  # of a season, counted as in `day_of_year`; None for the whole year
+
+
+def has_dates(data: xr.DataArray) -> bool:
+    """Whether the times are dates, and not step numbers."""
+    return "time" in data.coords and data["time"].dtype.kind in "MO"
+
+
+def step_starts(data: xr.DataArray, purpose: str) -> xr.DataArray:
+    """The start of each step, so that the hour that ends at midnight belongs to the day before."""
+    if not has_dates(data):
+        raise InputError(f"The record's times are step numbers, so it has no {purpose}.")
+    step = step_seconds(data) if data.attrs.get("time_stamp") == "end" else None
+    index = data.indexes["time"] - pd.Timedelta(seconds=step or 0).to_pytimedelta()
+    return xr.DataArray(index, {"time": index}, "time")
+
+
+def season_months(season: Any) -> list[int]:
+    """The months of ``"JJA"`` or ``[6, 7, 8]``."""
+    if isinstance(season, str):
+        first = (2 * _INITIALS).find(season.upper())
+        if 2 <= len(season) <= 12 and first >= 0:
+            return [(first + k) % 12 + 1 for k in range(len(season))]
+    elif np.ndim(season) == 1 and len(season) and set(season) <= set(range(1, 13)):
+        return list(season)
+    raise InputError(
+        f"season must be initials such as 'JJA', or months such as [6, 7], not {season!r}."
+    )
+
+
+def calendar_of(index: pd.Index) -> str:
+    return getattr(index, "calendar", None) or "standard"
+
+
+def days_in_year(index: pd.Index) -> float:
+    """The mean length of a year in the calendar of these dates."""
+    return _DAYS_IN_YEAR.get(calendar_of(index), 365.25)
+
+
+def day_of_year(index: pd.Index) -> np.ndarray:
+    """From 0, and the same for a date in every year: 29 February counts as the 28th."""
+    day = (
+        np.asarray(index.day_of_year if isinstance(index, pd.DatetimeIndex) else index.dayofyear)
+        - 1
+    )
+    if days_in_year(index) == 365.25:
+        leap = np.asarray(getattr(index, "is_leap_year", np.asarray(index.year) % 4 == 0))
+        day = day - (leap & (day >= 59))
+    return day
+
+
+def decimal_years(data: xr.DataArray) -> np.ndarray:
+    """Dates as numbers such as 1999.5. Step numbers stay as they are."""
+    if not has_dates(data):
+        return data["time"].values.astype(float)
+    index = data.indexes["time"]
+    days = day_of_year(index) + seconds_of(data["time"]) % DAY / DAY
+    return np.asarray(index.year) + days / int(days_in_year(index))
+
+
+def covered_year(starts: pd.Index, step: float) -> Year:
+    """How much of a year these observed times cover.
+
+    Weeks that hold no observation in any of two or more years are out of season, not gaps.
+    """
+    length = days_in_year(starts)
+    if step >= 360 * DAY:
+        return Year(1 / round(step / DAY / length), length, None)
+    days, first = length, None
+    seen = np.unique(day_of_year(starts))
+    gaps = np.diff(seen, append=seen[0] + int(length)) - max(step / DAY, 1)
+    off = gaps[gaps >= _SHORTEST_OFF_SEASON].sum()
+    span = ((starts[-1] - starts[0]).total_seconds() + step) / DAY
+    if off and span >= length + 0.9 * (length - off):
+        days, first = int(length) - off, int(seen[(gaps.argmax() + 1) % seen.size])
+    return Year(round(days * DAY / step) if step >= 28 * DAY else days * DAY / step, days, first)
