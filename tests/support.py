@@ -3,14 +3,46 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pytest
 import xarray as xr
+from scipy import stats
 
 import extremes_lab as xl
 
 ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
 LINE = np.linspace(-6, 6, 121)
 WEAK = xl.dependence.Power(scale=2.5, alpha=1.5)
 SIGMAS = 4  # Monte Carlo errors that a seeded estimate may be off by
+
+
+def demo(name, **options):
+    """A demo set, or a skip if it is not downloaded."""
+    if not xl.datasets.catalog().loc[name, "available"]:
+        pytest.skip(f"needs a download: extremes-lab fetch {name}")
+    return xl.datasets.load(name, **options)
+
+
+def daily(values, start="2001-01-01", **attrs):
+    """One series of days."""
+    return xr.DataArray(
+        values, {"time": pd.date_range(start, periods=len(values))}, "time", attrs=attrs
+    )
+
+
+def gev_sample(seed, shape, size, location=30, scale=10):
+    return stats.genextreme.rvs(
+        -shape, location, scale, size, random_state=np.random.default_rng(seed)
+    )
+
+
+def assert_recovers(estimates, truth):
+    """Independent estimates average to the truth, within their error and a bias of 0.2 of their spread."""
+    estimates = np.asarray(estimates)
+    assert (
+        abs(estimates.mean() - truth) < (SIGMAS / np.sqrt(estimates.size) + 0.2) * estimates.std()
+    )
 
 
 def cube(values, step=1.0, **attrs):
@@ -43,3 +75,15 @@ def assert_error_matches_spread(estimates, errors):
     """Reported standard errors agree with the spread over repeats, within that spread's error."""
     ratio = np.sqrt(np.mean(np.square(errors))) / np.std(estimates, ddof=1)
     assert abs(np.log(ratio)) < SIGMAS / np.sqrt(2 * len(estimates))
+
+
+def page_text(layout):
+    import panel as pn
+
+    return " ".join(pane.object for pane in layout.select(pn.pane.HTML))
+
+
+def run(code, **names):
+    """The variables of a script after it has run."""
+    exec(code, names)
+    return names

@@ -15,9 +15,13 @@ from ..core.records import as_table, no_exceedances, site_means, site_quantiles,
 from ..core.results import Result, flag_fit
 from ..core.sites import sites_of
 from . import pareto, surface
+from .columns import site_number
+from .likelihood import LOG_SCALE, SHAPE
 from .qq import QQ, qq_points
+from .samples import Samples
+from .solving import Solution, fit_excesses
+from .status import FEWEST, Status
 
-_FEWEST_EXCEEDANCES = 10
 _FEWEST_BLOCKS = 5
 _FEWEST_AT_A_SITE = 3
 
@@ -74,7 +78,10 @@ class PooledTail(Result):
         """
         excess, label = self.exceedances["excess"], "all sites"
         if site is not None:
-            excess, label = excess[self.exceedances["site"] == self._number(site)], f"site {site}"
+            excess, label = (
+                excess[self.exceedances["site"] == site_number(self.site_quantiles, site)],
+                f"site {site}",
+            )
             if excess.empty:
                 raise InputError(f"There are no exceedances at {label}. Choose another site.")
         scale, shape = self.params["scale"], self.params["shape"]
@@ -85,14 +92,6 @@ class PooledTail(Result):
         return QQ(
             qq_points(excess.to_numpy(), model, level, n_boot, seed), label, self.units, level
         )
-
-    def _number(self, site: Any) -> int:
-        names = list(self.site_quantiles.indexes.get("site", range(self.site_quantiles.size)))
-        if site in names:
-            return names.index(site)
-        if isinstance(site, int | np.integer) and 0 <= site < len(names):
-            return int(site)
-        raise InputError(f"There is no site {site!r}. The first ones are {names[:5]}.")
 
     def _title(self) -> str:
         return f"Pooled Pareto tail above the {self.quantile:g} quantile"
@@ -154,15 +153,16 @@ def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = Non
     # Rounded data can tie with a surface that passes through their quantile; ties are no excess.
     time, site = np.nonzero(table > threshold + 1e-12 * np.abs(threshold))
     excess = table[time, site] - threshold[site]
-    if excess.size < _FEWEST_EXCEEDANCES:
+    if excess.size < FEWEST:
         raise InputError(
             f"Only {excess.size} exceedances lie above the {quantile:g} quantile, and a tail needs "
-            f"at least {_FEWEST_EXCEEDANCES}. Use a longer record or a lower quantile."
+            f"at least {FEWEST}. Use a longer record or a lower quantile."
         )
-    estimate = pareto.fit_excesses(excess)
-    tail = _tail_estimates(excess, estimate, time // int(np.sqrt(len(table))))
-    boundary = ("shape",) if estimate.on_boundary else ()
-    notes = [*notes_of(data), *flag_fit("The tail fit", estimate.converged, boundary)]
+    solution = fit_excesses(Samples.of([excess.size], excess))
+    tail = _tail_estimates(excess, solution, time // int(np.sqrt(len(table))))
+    converged = bool(solution.status[0] != Status.NOT_CONVERGED)
+    boundary = ("shape",) if solution.status[0] == Status.BOUNDARY else ()
+    notes = [*notes_of(data), *flag_fit("The tail fit", converged, boundary)]
     if not used.all():
         notes.append(f"{(~used).sum():,} sites with too little data or no covariate were left out.")
     if dry := int((levels[used] == 0).sum()):
@@ -184,20 +184,18 @@ def fit_pooled_tail(data: Any, quantile: float = 0.995, *, covariates: Any = Non
         exceedances=pd.DataFrame({"site": site, "excess": excess}),
         quantile=quantile,
         units=units,
-        converged=estimate.converged,
+        converged=converged,
         boundary=boundary,
         notes=tuple(notes),
     )
 
 
-def _tail_estimates(
-    excess: np.ndarray, estimate: pareto.ParetoEstimate, block: np.ndarray
-) -> pd.DataFrame:
+def _tail_estimates(excess: np.ndarray, solution: Solution, block: np.ndarray) -> pd.DataFrame:
     """Scale and shape with errors. One storm feeds many sites, so `error` goes by time blocks."""
-    scale, shape = estimate.scale, estimate.shape
+    scale, shape = np.exp(solution.theta[0, LOG_SCALE]), solution.theta[0, SHAPE]
     naive = robust = np.full((2, 2), np.nan)
-    if shape > -0.5 and not estimate.on_boundary:
-        naive = np.linalg.inv(pareto.information(excess, scale, shape))
+    if solution.status[0] == Status.FINE:
+        naive = solution.covariance[0, LOG_SCALE : SHAPE + 1, LOG_SCALE : SHAPE + 1]
         if np.unique(block).size >= _FEWEST_BLOCKS:
             robust = surface.clustered_covariance(
                 pareto.scores(excess, scale, shape) @ naive, block

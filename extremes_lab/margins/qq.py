@@ -28,6 +28,7 @@ class QQ(Result):
     label: str
     units: str
     level: float
+    quantity: str = "excess"
 
     def _title(self) -> str:
         return f"QQ diagnostic of {self.label}"
@@ -35,6 +36,13 @@ class QQ(Result):
     def _facts(self) -> dict[str, object]:
         within = self.points["observed"].between(self.points["lower"], self.points["upper"])
         return {f"points within the {self.level:.0%} band": f"{within.sum()} of {within.size}"}
+
+
+def shown_ranks(n: int) -> np.ndarray:
+    """Ranks from the top: all of a small sample; of a large one, all at first and then ever fewer."""
+    if n <= _MOST_POINTS:
+        return np.arange(1, n + 1)
+    return np.unique(np.geomspace(1, n, _MOST_POINTS).round().astype(int))
 
 
 def qq_points(
@@ -47,9 +55,7 @@ def qq_points(
     """Compare `sample` with samples of its size from a model, given as a map from Exp(1)."""
     level = checks.number("level", level, above=0, below=1)
     n_boot, n = checks.count("n_boot", n_boot, at_least=20), sample.size
-    from_top = np.arange(1, n + 1)
-    if n > _MOST_POINTS:
-        from_top = np.unique(np.geomspace(1, n, _MOST_POINTS).round().astype(int))
+    from_top = shown_ranks(n)
     # The k-th smallest of n uniforms is a sum of k exponentials over a sum of n + 1, so the
     # ranks on show can be drawn without the rest of the sample.
     gaps = np.diff(from_top, prepend=0, append=n + 1)

@@ -7,7 +7,7 @@ from typing import Any
 from ..core.progress import in_notebook
 
 __all__ = ["plot"]
-_DRAWINGS = ("fields", "margins", "dependence", "network")
+_DRAWINGS = ("fields", "margins", "tails", "dependence", "network")
 
 
 def plot(result: Any, **options: Any) -> Any:
@@ -16,10 +16,12 @@ def plot(result: Any, **options: Any) -> Any:
     Parameters
     ----------
     result
-        A field, simulated fields, a record, a variogram, an extremogram, a
-        fit, a QQ diagnostic, a plan, a comparison or a boundary effect.
+        A field, simulated fields, a record, a variogram, an extremogram, a fit, a QQ
+        diagnostic, a return curve or a list of them, a threshold scan or choice, a plan, a
+        comparison or a boundary effect.
     **options
-        `step` for a plan; `site` for a pooled tail; `process` for a boundary effect;
+        `step` for a plan; `site` for a marginal fit; `period` for the maps of one; `threshold` to
+        mark on a scan; `process` for a boundary effect;
         `max_distance` for a variogram; `stations` and `threshold` for simulated fields;
         `compact` for a record.
 

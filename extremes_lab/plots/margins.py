@@ -16,11 +16,12 @@ _MANY_POINTS = 5000
 @draw.register
 def qq_plot(qq: QQ, **frame: Any) -> Any:
     points = qq.points
-    if points.index[-1] > _MANY_POINTS:  # the far tail of a large sample would crowd out the rest
+    # The far tail of very many excesses would crowd out the rest.
+    if qq.quantity == "excess" and points.index[-1] > _MANY_POINTS:
         points = points[points["model"] > 1e-4 * points["model"].max()]
         frame = {"logx": True, "logy": True} | frame
-    model = hv.Dimension("model", label=style.label("Modelled excess", qq.units))
-    observed = hv.Dimension("observed", label=style.label("Observed excess", qq.units))
+    model = hv.Dimension("model", label=style.label(f"Modelled {qq.quantity}", qq.units))
+    observed = hv.Dimension("observed", label=style.label(f"Observed {qq.quantity}", qq.units))
     band = hv.Area(points, model, [observed.clone("lower"), "upper"], label=f"{qq.level:.0%} band")
     layers = [
         band.opts(color=style.GREY, alpha=0.3, line_alpha=0),

@@ -2,6 +2,11 @@
 
 from .. import dependence, margins, network, processes
 from ..core.sites import Sites
+from ..margins.bulk import Bulk
+from ..margins.clock import Clock
+from ..margins.covariates import Covariates
+from ..margins.samples import Samples
+from ..margins.solving import Solution
 from ..network.problem import Problem
 
 KINDS: dict[str, type] = {
@@ -13,6 +18,15 @@ KINDS: dict[str, type] = {
     "ExtremogramFit": dependence.ExtremogramFit,
     "PooledTail": margins.PooledTail,
     "QQ": margins.QQ,
+    "GEVFit": margins.GEVFit,
+    "RegionalGEVFit": margins.RegionalGEVFit,
+    "GPDFit": margins.GPDFit,
+    "EGPDFit": margins.EGPDFit,
+    "KernelTailFit": margins.KernelTailFit,
+    "ReturnCurve": margins.ReturnCurve,
+    "LikelihoodRatio": margins.LikelihoodRatio,
+    "ThresholdScan": margins.ThresholdScan,
+    "ThresholdChoice": margins.ThresholdChoice,
     "Gaussian": processes.Gaussian,
     "Pareto": processes.Pareto,
     "FittedPareto": network.FittedPareto,
@@ -20,7 +34,15 @@ KINDS: dict[str, type] = {
     "Detection": network.Detection,
     "Comparison": network.Comparison,
     "BoundaryEffect": network.BoundaryEffect,
-    # Parts of a plan.
+}
+# What results are made of, but users never hold.
+PARTS: dict[str, type] = {
     "Problem": Problem,
     "Sites": Sites,
+    "Bulk": Bulk,
+    "Clock": Clock,
+    "Covariates": Covariates,
+    "Samples": Samples,
+    "Solution": Solution,
 }
+KINDS |= PARTS

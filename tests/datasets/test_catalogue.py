@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import assert_share
+from support import assert_share, demo
 
 import extremes_lab as xl
 
@@ -27,12 +27,6 @@ def test_an_unknown_name_lists_the_known_ones():
         xl.datasets.load("radar")
 
 
-def load(name, **options):
-    if not xl.datasets.catalog().loc[name, "available"]:
-        pytest.skip(f"needs a download: extremes-lab fetch {name}")
-    return xl.datasets.load(name, **options)
-
-
 @pytest.mark.parametrize(
     ("name", "shape", "first"),
     [
@@ -47,7 +41,7 @@ def load(name, **options):
     ],
 )
 def test_every_real_set_is_in_the_data_model(name, shape, first):
-    data, about = load(name), xl.datasets.catalog().loc[name]
+    data, about = demo(name), xl.datasets.catalog().loc[name]
     assert data.shape == shape and data.time[0] == np.datetime64(first)
     assert (
         data.dims
@@ -67,20 +61,20 @@ def test_every_real_set_is_in_the_data_model(name, shape, first):
 
 
 def test_known_facts_of_the_real_sets():
-    assert (load("england_rain") > 30).sum() == 152
-    assert load("iberia_heat").notnull().all("time").sum() == 289
-    swiss = load("swiss_rain")
+    assert (demo("england_rain") > 30).sum() == 152
+    assert demo("iberia_heat").notnull().all("time").sum() == 289
+    swiss = demo("swiss_rain")
     assert np.hypot(swiss.x[0] - swiss.x[1], swiss.y[0] - swiss.y[1]) == pytest.approx(66.109839)
-    assert load("colorado_rain").count() == 404_326
-    assert load("colorado_rain", variable="elevation").shape == (203, 103)
-    assert load("us_temperature", variable="winter_minima").median() < 32
-    gauges, radar = load("gothenburg_gauges"), load("gothenburg_radar")
+    assert demo("colorado_rain").count() == 404_326
+    assert demo("colorado_rain", variable="elevation").shape == (203, 103)
+    assert demo("us_temperature", variable="winter_minima").median() < 32
+    gauges, radar = demo("gothenburg_gauges"), demo("gothenburg_radar")
     above = radar.sel(x=gauges.x, y=gauges.y, method="nearest")
     assert np.abs(above.lat.values - gauges.lat.values).max() < 0.015  # half a cell is 0.009°
 
 
 def test_synthetic_rain_has_its_true_parameters():
-    rain = load("synthetic_rain")
+    rain = demo("synthetic_rain")
     assert "Synthetic" in rain.attrs["title"] and rain[0, :, 0].isnull().all()
     here, there = rain[:, 5, 10], rain[:, 5, 14]
     assert_share(here == 0, rain.true_dry_probability)
@@ -92,9 +86,9 @@ def test_synthetic_rain_has_its_true_parameters():
 
 
 def test_synthetic_heat_has_its_true_parameters_and_follows_its_seed():
-    heat = load("synthetic_heat")
+    heat = demo("synthetic_heat")
     here = heat[::15, 10, 30]  # far enough apart to be independent
     margin = stats.genextreme(-heat.true_shape, float(here.true_location), float(here.true_scale))
     assert stats.kstest(here, margin.cdf).pvalue > 1e-3
     assert set(heat.time.dt.month.values) == {6, 7, 8, 9}
-    assert heat.equals(load("synthetic_heat")) and not heat.equals(load("synthetic_heat", seed=1))
+    assert heat.equals(demo("synthetic_heat")) and not heat.equals(demo("synthetic_heat", seed=1))

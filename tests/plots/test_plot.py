@@ -12,7 +12,21 @@ def results(rain, fitted):
     plan = xl.network.design(fitted, sites, 3, [(42, 22)], n_events=500)
     rng = np.random.default_rng(0)
     record = gauges(rng.gamma(1, size=(900, 4)), rng.random((4, 2)), units="<b>{mm}</b>")
+    maxima = xl.margins.block_maxima(daily_rain := xl.datasets.load("synthetic_rain")[:, 6:9, 8:12])
+    gev, series = xl.margins.fit_gev(maxima), daily_rain[:, 0, 0]
     return {
+        "GEV maps": gev,
+        "GEV at a site": gev.sel(0),
+        "GEV without positions": xl.margins.fit_gev(maxima.values.reshape(50, -1)),
+        "Pareto without dates": xl.margins.fit_gpd(series.values, 20),
+        "lower tail": xl.margins.fit_kernel_tail(
+            xl.datasets.load("synthetic_heat")[:, 9, 20], tail="lower"
+        ),
+        "curves": [gev.return_curve(site=0), xl.margins.fit_egpd(series).return_curve()],
+        "short curve": xl.margins.fit_gpd(rain[:, 0, 0], quantile=0.97, run=1).return_curve(),
+        "test": xl.margins.fit_gev(maxima, location_by="time").likelihood_ratio_test().p_value,
+        "scan": xl.margins.scan_thresholds(series),
+        "choice": xl.margins.select_threshold(series, n_boot=10),
         "record": sites,
         "gauges": record,
         "field": fitted.location,

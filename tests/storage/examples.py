@@ -16,7 +16,19 @@ def examples():
     gamma = xl.dependence.Power(2.5, 1.5)
     times = xr.date_range("2001-02-29", periods=2, calendar="360_day")
     names = {"site": ["=1+1", "<b>Zürich</b>"], "time": times, "a/b": ("site", [True, False])}
+    series = xl.datasets.load("synthetic_rain")[:7305, 8:10, 10:12]
+    maxima, one = xl.margins.block_maxima(series), series[:1500, 0, 0]
+    trend = xl.margins.fit_gev(maxima, location_by="time")
     results = [
+        trend,
+        trend.likelihood_ratio_test(),
+        trend.return_curve([10, 100], site=0),
+        xl.margins.fit_regional_gev(maxima, 3),
+        xl.margins.fit_gpd(one, quantile=0.95, run=2),
+        xl.margins.fit_egpd(one[:400]),
+        xl.margins.fit_kernel_tail(one),
+        xl.margins.scan_thresholds(one, [5, 10, 500]),
+        xl.margins.select_threshold(one, [0, 5, 10, 15], n_boot=10),
         gamma,
         xl.dependence.Stable(2, 1, 3, ratio=2, angle=30),
         xl.dependence.Matern(2, 2.5),

@@ -14,7 +14,7 @@ import extremes_lab as xl
 from extremes_lab import storage
 from extremes_lab.core.results import Result
 from extremes_lab.io.export import safe_csv
-from extremes_lab.storage.kinds import KINDS
+from extremes_lab.storage.kinds import KINDS, PARTS
 
 HERE = Path(__file__).parent
 KEPT = sorted(HERE.glob("format_*/*.nc"))
@@ -36,6 +36,8 @@ def assert_same(a, b):
         for field in dataclasses.fields(a):
             if field.metadata.get("saved", True):
                 assert_same(getattr(a, field.name), getattr(b, field.name))
+    elif isinstance(a, np.ndarray):
+        np.testing.assert_array_equal(a, b, strict=True)
     elif isinstance(a, dict):
         assert list(a) == list(b)
         for key in a:
@@ -57,7 +59,8 @@ def test_every_public_result_can_be_saved_and_has_a_kept_file(results):
     packages = [getattr(xl, name) for name in ("dependence", "margins", "processes", "network")]
     public = [getattr(package, name) for package in packages for name in package.__all__]
     kinds = {c.__name__ for c in public if isinstance(c, type) and issubclass(c, Result)}
-    assert kinds <= KINDS.keys() and KINDS.keys() - results.keys() == {"Problem", "Sites"}
+    assert kinds - {"MarginFit"} <= KINDS.keys()  # which is only a base class
+    assert KINDS.keys() - results.keys() == PARTS.keys()
     assert {path.stem for path in HERE.glob(f"format_{storage.FORMAT}/*.nc")} == results.keys()
 
 
@@ -79,6 +82,13 @@ def test_a_kept_plan_is_whole_and_usable():
     ) and plan.arguments == arguments
     again = xl.network.compare(plan).model["designed"]
     assert (np.abs(again - plan.steps["detection"]) <= 6 * plan.steps["error"]).all()
+
+
+@pytest.mark.parametrize("kind", ["GEVFit", "RegionalGEVFit", "GPDFit", "EGPDFit", "KernelTailFit"])
+def test_a_kept_marginal_fit_still_gives_its_intervals(kind, results):
+    kept = xl.load(HERE / "format_1" / f"{kind}.nc")
+    for use in (lambda fit: fit.return_interval(20, n_boot=40), lambda fit: fit.cdf([1, 50])):
+        xr.testing.assert_allclose(use(kept), use(results[kind]), rtol=1e-4)
 
 
 def test_a_drawn_seed_is_recorded_and_a_saved_record_reads_as_data(tmp_path, rain):

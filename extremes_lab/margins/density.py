@@ -1,0 +1,67 @@
+"""A Gaussian kernel density of one sorted sample, tabulated up to a threshold."""
+
+import math
+
+import numpy as np
+
+from ..core.kernels import kernel
+from .bulk import N_KNOTS
+
+REACH = 6.0  # bandwidths beyond which a kernel is taken as 0
+
+
+def bandwidth(ordered: np.ndarray) -> float:
+    """Silverman's rule as R's `bw.nrd0` has it, but never so small that rounding shows as bumps."""
+    n = ordered.size
+    low, high = np.interp([0.25 * (n - 1), 0.75 * (n - 1)], np.arange(n), ordered)
+    spread = float(ordered.std(ddof=1))
+    rule = 0.9 * (min(spread, (high - low) / 1.34) or spread) * n**-0.2
+    gaps = np.diff(ordered)
+    gaps = gaps[gaps > 0]
+    return max(rule, 0.6 * float(np.median(gaps))) if 0 < gaps.size < n / 2 else rule
+
+
+def heights(values: np.ndarray, at: float, width: float, reflect: bool) -> np.ndarray:
+    """Each value's kernel at one point, relative to its peak. Reflection keeps all mass above 0."""
+    mirrored = np.exp(-0.5 * ((at + values) / width) ** 2) if reflect else 0
+    return np.exp(-0.5 * ((at - values) / width) ** 2) + mirrored
+
+
+def table(
+    ordered: np.ndarray, threshold: float, width: float, reflect: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Knots, evenly spread and also dense where the data are, and the kernels' mass below each."""
+    lowest = 0.0 if reflect else ordered[0] - REACH * width
+    n_below, half = int(np.searchsorted(ordered, threshold)), N_KNOTS // 2
+    crowded = ordered[(np.linspace(0, 1, half - 1) * (n_below - 1)).astype(int)]
+    # One knot hugs the threshold, so that the table's slope there is the density.
+    knots = np.sort(
+        [
+            *np.linspace(lowest, threshold, half),
+            *crowded,
+            threshold - 1e-4 * min(width, threshold - lowest),
+        ]
+    )
+    mass = _mass_below(ordered, knots, width)
+    return knots, mass - _mass_below(ordered, -knots, width) if reflect else mass
+
+
+@kernel
+def _mass_below(ordered: np.ndarray, knots: np.ndarray, width: float) -> np.ndarray:
+    """Σ Φ((knot − x)/width). Values within a twentieth of the width count as one, at their mean."""
+    mass, first = np.zeros(knots.size), 0
+    farthest = max(knots[0], knots[-1]) + REACH * width
+    while first < ordered.size and ordered[first] < farthest:
+        count, offset = 0, 0.0
+        while first + count < ordered.size and ordered[first + count] - ordered[first] < width / 20:
+            offset += ordered[first + count] - ordered[first]
+            count += 1
+        centre = ordered[first] + offset / count
+        for k in range(knots.size):
+            distance = (knots[k] - centre) / width
+            if distance > REACH:
+                mass[k] += count
+            elif distance > -REACH:
+                mass[k] += count * 0.5 * math.erfc(-distance / math.sqrt(2))
+        first += count
+    return mass

@@ -1,0 +1,81 @@
+"""The standard scales of extreme-value theory.
+
+Probabilities travel as t = −log F. Unlike F or 1 − F, it keeps its precision in both tails.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.normalise import as_record
+
+_LOG_2 = np.log(2)
+
+
+def flip(t: Any) -> np.ndarray:
+    """From −log F to −log(1 − F), or back."""
+    with np.errstate(divide="ignore"):
+        return np.where(t < _LOG_2, -np.log(-np.expm1(-t)), -np.log1p(-np.exp(-t)))
+
+
+# For each scale: from t, to t, and its range.
+SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any], tuple[float, float]]] = {
+    "uniform": (lambda t: np.exp(-t), lambda z: -np.log(z), (0, 1)),
+    "survival": (lambda t: -np.expm1(-t), lambda z: -np.log1p(-z), (0, 1)),
+    "frechet": (lambda t: 1 / t, lambda z: 1 / z, (0, np.inf)),
+    "pareto": (lambda t: -1 / np.expm1(-t), lambda z: -np.log1p(-1 / z), (1, np.inf)),
+    "laplace": (
+        lambda t: np.where(t > _LOG_2, _LOG_2 - t, flip(t) - _LOG_2),
+        lambda z: np.where(z < 0, _LOG_2 - z, flip(np.abs(z) + _LOG_2)),
+        (-np.inf, np.inf),
+    ),
+    "gumbel": (lambda t: -np.log(t), lambda z: np.exp(-z), (-np.inf, np.inf)),
+    "exponential": (flip, flip, (0, np.inf)),
+}
+
+
+def scale_name(scale: Any) -> str:
+    """Check a scale's name, however its letters are written."""
+    name = scale.lower().replace("é", "e") if isinstance(scale, str) else scale
+    return checks.choice("scale", name, SCALES)
+
+
+def onto_scale(t: np.ndarray, scale: str) -> np.ndarray:
+    with np.errstate(divide="ignore", over="ignore"):
+        return SCALES[scale][0](t + 0.0)  # adding 0 turns −0 into 0
+
+
+def off_scale(values: np.ndarray, scale: str) -> np.ndarray:
+    _, inverse, (low, high) = SCALES[scale]
+    if (outside := (values < low) | (values > high)).any():
+        raise InputError(
+            f"Values on the {scale} scale lie from {low} to {high}, and {values[outside][0]:g} does not."
+        )
+    with np.errstate(divide="ignore", over="ignore"):
+        return inverse(values) + 0.0
+
+
+def rank_transform(data: Any, scale: str = "uniform") -> xr.DataArray:
+    """Move each site to a standard scale by its ranks over n + 1, with no model.
+
+    Ties share their average rank, and gaps stay gaps. `scale` is as in `MarginFit.to_scale`.
+
+    Examples
+    --------
+    >>> import extremes_lab as xl
+    >>> xl.margins.rank_transform([30.0, 10.0, 20.0]).values
+    array([0.75, 0.25, 0.5 ])
+    """
+    from scipy import stats  # slow to import
+
+    scale, data = scale_name(scale), as_record(data)
+    values = data.values
+    if np.isinf(values).any():
+        raise InputError("data holds infinite values. Mark missing values as NaN.")
+    ranks = stats.rankdata(values, axis=0, nan_policy="omit").astype(float)
+    t = -np.log(ranks / ((~np.isnan(values)).sum(axis=0) + 1))
+    return xr.DataArray(onto_scale(t, scale), data.coords, data.dims, scale)

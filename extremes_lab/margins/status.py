@@ -1,0 +1,127 @@
+"""What became of the fit at each site."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.results import warn_of_fit
+
+FEWEST = 10
+
+
+class Status(IntEnum):
+    """The numbers are saved in files. From NO_DATA on, a site has no estimates."""
+
+    FINE = 0
+    BOUNDARY = 1
+    IRREGULAR = 2
+    OUTSIDE = 3
+    RIVAL = 4
+    NOT_CONVERGED = 9
+    NO_DATA = 10
+    INFINITE = 11
+    NEGATIVE = 12
+    CONSTANT = 13
+    FEW_VALUES = 14
+    FEW_EXCEEDANCES = 15
+    FEW_WET = 16
+    NO_THRESHOLD = 17
+    DRY_THRESHOLD = 18
+    NOT_POSITIVE = 19
+    NO_BULK = 20
+    CONSTANT_COVARIATE = 21
+    FEW_CANDIDATES = 22
+
+
+# The reason, and the remedy.
+_WORDS = {
+    Status.FINE: ("", ""),
+    Status.BOUNDARY: ("the fit ended on a boundary", "Standard errors do not hold there."),
+    Status.IRREGULAR: ("the shape is below −0.5", "Standard errors and intervals are unreliable."),
+    Status.OUTSIDE: ("an observation lies beyond the fitted end point", "Try maximum likelihood."),
+    Status.RIVAL: (
+        "the boundary shape −1 is almost as likely",
+        "The sample says little about the tail.",
+    ),
+    Status.NOT_CONVERGED: ("the fit did not converge", "Do not rely on its estimates."),
+    Status.NO_DATA: ("every value is missing", "Check the selection."),
+    Status.INFINITE: ("there are infinite values", "Mark missing values as NaN."),
+    Status.NEGATIVE: (
+        "there is negative rain",
+        "Replace codes for missing values with NaN; if it is not rain, change attrs['units'].",
+    ),
+    Status.CONSTANT: ("the values to fit are constant", "A distribution needs values that vary."),
+    Status.FEW_VALUES: (f"there are too few values (under {FEWEST})", "Use a longer record."),
+    Status.FEW_EXCEEDANCES: (
+        f"there are too few exceedances (under {FEWEST})",
+        "Use a less extreme threshold or a longer record.",
+    ),
+    Status.FEW_WET: (
+        f"there are too few wet values (under {FEWEST} uncensored)",
+        "Censor less, or use a longer record.",
+    ),
+    Status.FEW_CANDIDATES: (
+        "there are too few exceedances (under 20) at every candidate",
+        "Use a longer record.",
+    ),
+    Status.NO_THRESHOLD: ("the threshold is missing", "Give a finite one."),
+    Status.DRY_THRESHOLD: ("the threshold lies among the dry values", "Raise it above 0."),
+    Status.NOT_POSITIVE: (
+        "the method takes logarithms of values that are not positive",
+        "Choose another method, or a scale with a true zero.",
+    ),
+    Status.NO_BULK: (
+        "too few distinct values lie near and below the threshold for a kernel density",
+        "Move the threshold to where the data are denser.",
+    ),
+    Status.CONSTANT_COVARIATE: (
+        "a covariate is constant over the observed times",
+        "Leave it out.",
+    ),
+}
+
+
+def mark(status: np.ndarray, found: np.ndarray | np.bool, code: Status) -> np.ndarray:
+    """Give this status to those sites `found` that have none yet."""
+    return np.where((status == Status.FINE) & found, code, status).astype(np.int8)
+
+
+def reasons(status: np.ndarray) -> np.ndarray:
+    """Each status in words."""
+    words = np.full(max(Status) + 1, "", object)
+    words[list(_WORDS)] = [reason for reason, _ in _WORDS.values()]
+    return words[status]
+
+
+def describe(status: np.ndarray) -> dict[int, str]:
+    """A note for each status that occurs and is not fine."""
+    notes = {}
+    for code, count in zip(
+        *np.unique(status[status != Status.FINE], return_counts=True), strict=True
+    ):
+        reason, remedy = _WORDS[code]
+        outcome = "were not fitted" if code >= Status.NO_DATA else "are flagged"
+        many = f"{count:,} of {status.size:,} sites {outcome}: {reason}."
+        notes[int(code)] = many if status.size > 1 else f"{reason[0].upper()}{reason[1:]}. {remedy}"
+    return notes
+
+
+def require_some(status: np.ndarray, subject: str, detail: str = "") -> None:
+    """Raise an error if no site has any estimates. `detail` is about the number of exceedances."""
+    codes, counts = np.unique(status, return_counts=True)
+    if (codes >= Status.NO_DATA).all():
+        commonest = codes[np.argmax(counts * (codes != Status.NO_DATA))]
+        reason, remedy = _WORDS[commonest]
+        where = " at any site" if status.size > 1 else ""
+        detail = f" {detail}" if detail and commonest == Status.FEW_EXCEEDANCES else ""
+        raise InputError(f"{subject} is not possible{where}: {reason}.{detail} {remedy}")
+
+
+def report(status: np.ndarray, subject: str, detail: str = "") -> tuple[str, ...]:
+    """`require_some`, and then the notes, with a warning. A masked cell alone gives none."""
+    require_some(status, subject, detail)
+    notes = describe(status)
+    if alarming := [note for code, note in notes.items() if code != Status.NO_DATA]:
+        warn_of_fit(f"{subject}: {' '.join(alarming)}")
+    return tuple(notes.values())
