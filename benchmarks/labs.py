@@ -1,7 +1,7 @@
 """Start-up and repaint times in Chromium: python benchmarks/labs.py
 
 A repaint runs from a key press on a slider to the second animation frame after the browser has
-the new gain map, so it includes the round trip, the computation and the drawing.
+the new picture, so it includes the round trip, the computation and the drawing.
 """
 
 import statistics
@@ -11,8 +11,8 @@ import time
 from browsing import Visit, chromium, column_js, serving
 from harness import print_table
 
-TIMER = f"""() => {{
-    const read = () => JSON.stringify({column_js("gain", "gain")});
+TIMER = """() => {{
+    const read = () => JSON.stringify({column});
     const before = read();
     window.repainted = new Promise(resolve => addEventListener("keydown", () => {{
         const start = performance.now();
@@ -23,15 +23,24 @@ TIMER = f"""() => {{
 }}"""
 
 
-def repaint(visit, setting, repeats=12):
+def repaint(visit, setting, source="gain", column="gain", repeats=12):
     visit.slider(setting).focus()
     times = []
     for turn in range(repeats):
         visit.page.wait_for_timeout(400)
-        visit.page.evaluate(TIMER)
+        visit.page.evaluate(TIMER.format(column=column_js(source, column)))
         visit.page.keyboard.press("ArrowRight" if turn < repeats // 2 else "ArrowLeft")
         times.append(visit.page.evaluate("() => window.repainted"))
     return f"{statistics.median(times):.0f} ms (slowest {max(times):.0f})"
+
+
+def thresholds(visit):
+    visit.until("levels_here", "v.length > 0")
+    yield (
+        "thresholds: repaint after a threshold change",
+        "250 ms",
+        repaint(visit, "threshold", "levels_here", "y"),
+    )
 
 
 def measurements(browser, cache):
@@ -53,6 +62,8 @@ def measurements(browser, cache):
             if name == "later start":
                 yield "repaint after a step", "250 ms", repaint(visit, "step")
                 yield "repaint after a variogram change", "600 ms", repaint(visit, "scale")
+                visit.page.close()
+                yield from thresholds(Visit(browser, url + "thresholds"))
 
 
 if __name__ == "__main__":

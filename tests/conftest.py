@@ -26,3 +26,10 @@ def browser():
             yield stack.enter_context(browsing.chromium())
         except FileNotFoundError as missing:
             pytest.skip(str(missing))
+
+
+@pytest.fixture(scope="module")
+def server(browser):
+    with browsing.serving("extremes_lab", env={"NUMBA_THREADING_LAYER": "workqueue"}) as (url, log):
+        yield url
+        assert "Traceback" not in log() and "Warning" not in log(), log()

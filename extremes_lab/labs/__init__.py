@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .network.lab import Network
+    from .thresholds.lab import Thresholds
 
-__all__ = ["Network"]
+__all__ = ["Network", "Thresholds"]
 
 
 def __getattr__(name: str) -> Any:

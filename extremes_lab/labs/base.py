@@ -38,6 +38,8 @@ class Lab(DataSettings, pn.viewable.Viewer):
     _display_only: ClassVar[tuple[str, ...]] = ()
     # Settings that mean nothing on other data, and so start afresh with it.
     _tied_to_data: ClassVar[tuple[str, ...]] = ()
+    # Sliders that the library may set between their steps, and so show more digits.
+    _shown_exactly: ClassVar[tuple[str, ...]] = ()
     # The real demo set to open on, and the synthetic one for as long as that is not downloaded.
     _demos: ClassVar[tuple[str, str]]
     _uploads: ClassVar[dict[str, str]] = {

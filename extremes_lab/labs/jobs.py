@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from ..core.errors import Cancelled, InputError
 from ..core.progress import Monitor
+from ..core.results import quiet_fits
 
 _log = logging.getLogger("extremes_lab")
 # Work this quick may finish although it is outdated, so that a dragged slider keeps repainting.
@@ -78,7 +79,7 @@ class Worker:
 
     def _attempt(self, work: Callable[[], None]) -> Exception | None:
         try:
-            with self._monitor:
+            with self._monitor, quiet_fits():
                 work()
         except Exception as problem:
             if (

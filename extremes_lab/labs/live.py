@@ -12,15 +12,17 @@ from .panes import html
 
 
 class LiveFigure:
-    """A figure with named data sources. `layout` shows it above its key."""
+    """A figure with named data sources. `layout` shows it above its key, if it has one."""
 
     def __init__(self, key: list[tuple[str, str, str]], **options: Any) -> None:
-        self.figure = figure(sizing_mode="stretch_both", min_height=250, **options)
+        self.figure = figure(sizing_mode="stretch_both", **{"min_height": 250} | options)
         self.figure.toolbar.logo = None
         self.figure.axis.axis_label_text_font_style = "normal"
         self.figure.title.text_font_size = "10pt"
         self.pane = pn.pane.Bokeh(self.figure, sizing_mode="stretch_both", margin=(4, 6, 0, 6))
-        self.layout = pn.Column(self.pane, _legend(key), sizing_mode="stretch_both")
+        self.layout = (
+            pn.Column(self.pane, _legend(key), sizing_mode="stretch_both") if key else self.pane
+        )
         self._sources: dict[str, ColumnDataSource] = {}
 
     def source(self, name: str, *columns: str) -> ColumnDataSource:
@@ -44,6 +46,17 @@ class LiveFigure:
     def flush(self) -> None:
         """Pass changes on to a notebook. A served page gets them by itself."""
         push_notebook(self.pane)
+
+
+def hold(axis: Any, low: float, high: float, slack: float = 0.15, afresh: bool = False) -> None:
+    """Keep an axis or a colour scale still, until the values leave it or fill under half of it."""
+    names = ("start", "end") if hasattr(axis, "start") else ("low", "high")
+    start, end = (getattr(axis, name) for name in names)
+    if not low < high:
+        low, high = np.nan_to_num(low) - 0.5, np.nan_to_num(low) + 0.5
+    if afresh or not (start <= low and high <= end and high - low > 0.5 * (end - start)):
+        room = slack * (high - low)
+        axis.update(**dict(zip(names, (float(low - room / 3), float(high + room)), strict=True)))
 
 
 def _legend(key: list[tuple[str, str, str]]) -> pn.pane.HTML:

@@ -8,8 +8,9 @@ import panel as pn
 from .base import Lab
 from .network.lab import Network
 from .picker.files import Files
+from .thresholds.lab import Thresholds
 
-LABS: dict[str, type[Network]] = {"network": Network}
+LABS: dict[str, type[Lab]] = {"thresholds": Thresholds, "network": Network}
 _CSS = """
 header { background: #12344d; color: white; height: 42px; display: flex; align-items: center;
          gap: 20px; padding: 0 14px; }
@@ -50,7 +51,7 @@ def home_page(files: Files | None) -> pn.viewable.Viewable:
 
 def lab_page(route: str, files: Files | None, settings: dict[str, str]) -> pn.viewable.Viewable:
     """A new lab for this visitor. The page goes out at once, and fills in as the work is done."""
-    lab: Lab = LABS[route](files, wait=False, **settings)
+    lab = LABS[route](files, wait=False, **settings)
     arguments = pn.state.session_args.items()
     lab._restore({name: values[-1].decode(errors="replace") for name, values in arguments})
     view, location = lab._view(), pn.state.location

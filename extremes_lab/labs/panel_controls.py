@@ -39,5 +39,6 @@ class PanelControl(Binding):
     def _show(self, changes: dict[str, Any]) -> None:
         if "step" in changes and self.kind == "slider":
             decimals = max(0, math.ceil(-math.log10(changes["step"])))
+            decimals += 2 * (self.name in self.lab._shown_exactly)
             changes = changes | {"format": f"0[.][{'0' * decimals}]" if decimals else "0"}
         self.widget.param.update(changes)

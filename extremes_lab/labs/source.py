@@ -48,12 +48,21 @@ class Source:
         part._parent = self, arguments
         return self.remember(tuple(arguments.items()), lambda: part)
 
+    @property
+    def is_given(self) -> bool:
+        """Whether `code` leaves the data as the user gave it, and so perhaps not normalised."""
+        return self._parent is None and not (self._expression or self._as_demo)
+
+    @property
+    def _as_demo(self) -> str | None:
+        return self.remember("code", lambda: _part_of_demo(self.data))
+
     def code(self, name: str) -> str:
         """Lines of Python that bind the data to `name`, or say that it must be bound."""
         if self._parent is not None:
             whole, arguments = self._parent
             return f"{whole.code(name)}\n{name} = {call('xl.select', name, arguments)}"
-        expression = self._expression or self.remember("code", lambda: _part_of_demo(self.data))
+        expression = self._expression or self._as_demo
         return (
             f"{name} = {expression}" if expression else f"# {name} is the array given to the lab."
         )

@@ -11,6 +11,8 @@ from .panes import error_box, html, small
 if TYPE_CHECKING:
     from .view import LabView
 
+Recipe = tuple[Hashable, Callable[[], Any], str | Callable[[], str]]
+
 
 class Tab:
     """A tab that is only brought up to date while it is open."""
@@ -24,21 +26,22 @@ class Tab:
 class PlotTab(Tab):
     """A tab with a picture from `xl.plot`, made off the event loop whenever its `key` changes.
 
-    `recipe` returns that key, a function that makes the picture, and the caption.
+    `recipe` returns that key, a function that makes the picture, and the caption, or a function
+    that gives the caption once the picture is made.
     """
 
     def __init__(
         self,
         view: "LabView",
         title: str,
-        recipe: Callable[[], tuple[Hashable, Callable[[], Any], str]],
+        recipe: Callable[[], Recipe],
         *controls: Any,
     ) -> None:
         self._recipe, self._lab = recipe, view.lab
         self._settings: object = None
         self._key: Hashable = None
-        self._made: tuple[Any, str] | None = None
-        self._shown: tuple[Any, str] | None = None
+        self._made: tuple[Any, Any] | None = None
+        self._shown: tuple[Any, Any] | None = None
         self._caption, self._holder = html(small("Waiting for a result…")), pn.Column(margin=0)
         self.worker = Worker(view.schedule)
         view.workers.append(self.worker)
@@ -61,4 +64,5 @@ class PlotTab(Tab):
             self._holder.clear()
             self._caption.object = error_box(in_words(self.worker.problem))
         elif self._shown is not None:
-            self._caption.object = small(self._shown[1])
+            caption = self._shown[1]
+            self._caption.object = small(caption() if callable(caption) else caption)

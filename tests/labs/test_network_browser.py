@@ -2,20 +2,13 @@
 
 import pandas as pd
 import pytest
-from browsing import Visit, serving
+from browsing import Visit
 from playwright.sync_api import expect
 
 import extremes_lab as xl
 
 pytestmark = pytest.mark.browser
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def server(browser):
-    with serving("extremes_lab", env={"NUMBA_THREADING_LAYER": "workqueue"}) as (url, log):
-        yield url
-        assert "Traceback" not in log() and "Warning" not in log(), log()
 
 
 @pytest.fixture

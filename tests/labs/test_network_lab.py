@@ -1,9 +1,8 @@
 import ipywidgets
 import numpy as np
-import panel as pn
 import pytest
 import xarray as xr
-from support import cube
+from support import cube, page_text, run
 
 import extremes_lab as xl
 from extremes_lab.labs.network import editing
@@ -12,15 +11,6 @@ from extremes_lab.labs.network import editing
 @pytest.fixture
 def lab():
     return xl.labs.Network(n_events=1000, n_new=6)
-
-
-def page_text(layout):
-    return " ".join(pane.object for pane in layout.select(pn.pane.HTML))
-
-
-def run(code, **names):
-    exec(code, names)
-    return names
 
 
 def test_it_opens_on_a_finished_example_at_the_fitted_values(fitted):

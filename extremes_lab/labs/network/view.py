@@ -1,6 +1,5 @@
 """The network lab's page."""
 
-from collections.abc import Callable, Hashable
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from ...network.boundary import PAPER_PROCESSES
 from ...plots import plot
 from ..panel_controls import WIDTH
 from ..panes import as_netcdf, button, download, html, small
-from ..tabs import PlotTab, Tab
+from ..tabs import PlotTab, Recipe, Tab
 from ..view import LabView
 from . import editing, words
 from .curve import DetectionCurve
@@ -23,7 +22,6 @@ from .study import VARIOGRAM
 if TYPE_CHECKING:
     from .lab import Network
 
-Recipe = tuple[Hashable, Callable[[], Any], str]
 _PLAY_MILLISECONDS = 600
 _HEADINGS = {
     "x": "x (km)",

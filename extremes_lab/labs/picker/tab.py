@@ -1,6 +1,6 @@
 """The Data tab: choose or upload data, cut it down, and see what was read."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from ...datasets.downloads import Pinned
 from ...io.export import safe_csv
 from ...plots import plot
 from ..panes import button, download, html, small
-from ..tabs import PlotTab
+from ..tabs import PlotTab, Recipe
 from .files import MOST_UPLOADED_BYTES
 from .settings import READING
 
@@ -109,7 +109,7 @@ class DataTab(PlotTab):
             self._about_of, self._about.object = data, "" if data is None else describe(data)
         super()._refresh()
 
-    def _preview(self) -> tuple[Hashable, Callable[[], Any], str]:
+    def _preview(self) -> Recipe:
         source = self._lab._picker.chosen
         if source is None:
             return "nothing", lambda: None, "There is no data to show."

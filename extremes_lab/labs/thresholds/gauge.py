@@ -1,0 +1,138 @@
+"""What the lab learns about one site before any slider moves."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ... import margins
+from ...core.errors import InputError
+from ...core.records import is_rain, units_of
+from ...core.years import DAY, has_dates
+from ...margins.clock import clock_of
+from ...margins.columns import Columns
+from ...margins.status import FEWEST, require_some
+from ...margins.threshold_scan import threshold_range
+from ..outcome import Setup
+from ..source import Source
+from .places import Places
+
+_MOST_UNDATED_MAXIMA = 200
+_PEAKS_A_YEAR, _USUAL_RUN = 3, 3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gauge(Setup):
+    """One series. Return periods are in `period_unit`, of which `per_year` make the library's year."""
+
+    source: Source
+    places: Places
+    number: int
+    run: int
+    series: xr.DataArray
+    scan: margins.ThresholdScan
+    is_maxima: bool
+    is_dated: bool
+    period_unit: str
+    per_year: float
+    step: float  # of the threshold slider
+
+    @cached_property
+    def choice(self) -> margins.ThresholdChoice:
+        return margins.select_threshold(self.series, run=self.run or None)
+
+    @cached_property
+    def ordered(self) -> np.ndarray:
+        values = self.series.values
+        return np.sort(values[~np.isnan(values)])
+
+    def quantile_of(self, threshold: float) -> float:
+        """The share of the values up to a threshold, to two digits of what lies above."""
+        above = 1 - np.searchsorted(self.ordered, threshold, "right") / self.ordered.size
+        return round(1 - float(f"{np.clip(above, 1e-6, 0.99):.2g}"), 8)
+
+    def snapped(self, threshold: float) -> float:
+        """The nearest place of the slider."""
+        low, high = self.ranges["threshold"]
+        return _rounded(min(max(threshold, low), high), self.step)
+
+
+def prepare(source: Source, site: str | None, run: int | None, known: Gauge | None) -> Gauge:
+    """The `known` gauge if it is the one that these settings mean, or else a new one."""
+    places = source.remember("places", lambda: Places.of(source.data))
+    number = places.number(site or places.first)
+    if known is not None:
+        asked = source, number, known.defaults["run"] if run is None else run
+        if asked == (known.source, known.number, known.run):
+            return known
+    series = places.data.isel(places.selector(number))
+    columns = Columns.of(series)
+    require_some(columns.status, f"A fit at {places.label(number)}" if places.are_many else "A fit")
+    clock, n = clock_of(columns, None)[0], int(columns.counts[0])
+    if has_dates(series):
+        is_maxima = clock_of(columns, None, maxima=True)[0].per_year == 1
+    else:
+        is_maxima = n <= _MOST_UNDATED_MAXIMA
+    is_dated, years = clock.per_year is not None, n / (clock.per_year or 1)
+    unit, per_year, period = "years" if is_dated or is_maxima else "steps", 1.0, 100.0
+    if unit == "steps":
+        period = 10.0 ** math.ceil(math.log10(n))
+    elif years < 0.5:
+        unit, per_year, period = "days", (clock.per_year or 0) * (clock.step or 0) / DAY, 30.0
+
+    values = series.values.astype(float)
+    low, high = threshold_range(values)
+    step = 10.0 ** math.floor(math.log10((high - low) / 50))
+    low, high = _rounded(low, step), _rounded(high - step / 2, step)
+    wanted = _PEAKS_A_YEAR * years if unit == "years" else n / 50
+    start = np.nanquantile(values, 1 - min(max(wanted, 6 * FEWEST), n / 2) / n)
+    start = _rounded(min(max(start, low), high), step)
+    usual_run = _usual_run(series, start)
+    run = usual_run if run is None else run
+    defaults = {"model": "gev" if is_maxima else "gpd", "site": places.first, "run": usual_run}
+    censor = _usual_censor(series)
+    units = units_of(series)
+    return Gauge(
+        source=source,
+        places=places,
+        number=number,
+        run=run,
+        series=series,
+        scan=margins.scan_thresholds(series, run=run or None),
+        is_maxima=is_maxima,
+        is_dated=is_dated,
+        period_unit=unit,
+        per_year=per_year,
+        step=step,
+        defaults=defaults | {"threshold": start, "period": period, "censor": censor},
+        ranges={
+            "threshold": (low, high),
+            "period": (1.0, 100.0) if unit == "days" else (period / 50, 5 * period),
+            "censor": (0.0, float(f"{max(2 * censor, abs(start) / 3, step):.1g}")),
+        },
+        units={"threshold": units, "censor": units, "period": unit},
+    )
+
+
+def _rounded(value: Any, step: float) -> float:
+    return float(f"{round(value / step) * step:.12g}")
+
+
+def _usual_run(series: xr.DataArray, threshold: float) -> int:
+    """Decluster from the start if the exceedances come in clusters, and enough peaks are left."""
+    with suppress(InputError):
+        if margins.fit_gpd(series, threshold).extremal_index < 0.7:
+            margins.fit_gpd(series, threshold, run=_USUAL_RUN)
+            return _USUAL_RUN
+    return 0
+
+
+def _usual_censor(series: xr.DataArray) -> float:
+    with suppress(InputError):
+        if is_rain(series) or series.min() == 0:
+            return margins.fit_egpd(series).censor.item()
+    return 0.0

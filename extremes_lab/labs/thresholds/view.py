@@ -1,0 +1,169 @@
+"""The thresholds lab's page."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import holoviews as hv
+import pandas as pd
+import panel as pn
+
+from ...core.errors import InputError
+from ...io.export import safe_csv
+from ...plots import style, tails
+from ..panel_controls import WIDTH
+from ..panes import as_netcdf, button, download, html, small
+from ..tabs import PlotTab, Recipe, Tab
+from ..view import LabView
+from . import study as studies
+from . import words
+from .charts import DensityChart, QQChart, ReturnChart, ScanChart, SeriesChart
+from .map import MapTab
+
+if TYPE_CHECKING:
+    from .lab import Thresholds
+
+# The settings that only some models have.
+_MODELS_OF = {
+    "threshold": studies.WITH_THRESHOLD,
+    "censor": ("egpd",),
+    "run": ("gpd",),
+    "trend": ("gev", "gpd"),
+    "interval": ("gev", "gpd", "egpd"),
+    "gev_method": ("gev",),
+    "coverage": ("gev",),
+    "kernel_method": ("kernel",),
+}
+
+
+class ThresholdsView(LabView):
+    lab: "Thresholds"
+
+    def __init__(self, lab: "Thresholds") -> None:
+        self._charts = [
+            *(SeriesChart(lab), ScanChart(lab, "mean_excess"), ScanChart(lab, "shape")),
+            *(DensityChart(lab), QQChart(lab), ReturnChart(lab)),
+        ]
+        self._suggest = button(
+            "Suggest a threshold", lab.suggest, width=WIDTH + 1, margin=(0, 0, 8, 10)
+        )
+        self._hint = html(sizing_mode="fixed", width=WIDTH + 20, height=92, margin=(8, 10, 0, 10))
+        self._summary, self._levels = html(), html()
+        super().__init__(lab)
+        self.after_refresh.append(self._show_what_applies)
+        self._show_what_applies()
+
+    def _main_controls(self) -> list[Any]:
+        rows = [
+            self.controls[name].row
+            for name in ("site", "model", "threshold", "censor", "run", "period", "trend")
+        ]
+        restart = button("Start over", self.lab.reset, width=WIDTH + 1, margin=(4, 0, 0, 10))
+        return [*rows[:3], self._suggest, *rows[3:], self._hint, restart]
+
+    def _own_tabs(self) -> list[Tab]:
+        panes = [chart.layout for chart in self._charts]
+        panes[0].styles = {"flex-grow": "1.7"}
+        grid = pn.Column(
+            *(pn.Row(*row, sizing_mode="stretch_both") for row in (panes[:3], panes[3:])),
+            sizing_mode="stretch_both",
+        )
+        files = pn.Row(
+            download(
+                "Download the levels (CSV)",
+                "return_levels.csv",
+                lambda: safe_csv(self._level_table()),
+            ),
+            download(
+                "Download the fit (NetCDF)", "fit.nc", lambda: as_netcdf(self.lab._outcome.result)
+            ),
+        )
+        numbers = pn.Column(
+            files,
+            pn.Row(self._summary, self._levels, sizing_mode="stretch_width"),
+            sizing_mode="stretch_both",
+            scroll=True,
+        )
+        return [
+            Tab("Tail", grid, self._refresh_charts),
+            PlotTab(self, "Compare models", self._comparison),
+            PlotTab(self, "Choosing a threshold", self._choice),
+            MapTab(self),
+            Tab("Numbers", numbers, self._refresh_numbers),
+        ]
+
+    def _sentence(self) -> str:
+        return words.sentence(self.lab._outcome)
+
+    def _show_what_applies(self) -> None:
+        model, gauge = self.lab.model or "gpd", self.lab._setup
+        for name, models in _MODELS_OF.items():
+            self.controls[name].row.visible = model in models
+        self.controls["site"].row.visible = bool(gauge and gauge.places.are_many)
+        self._suggest.visible = model in studies.WITH_THRESHOLD
+        self._hint.object = small(words.HOW_TO_READ[model])
+
+    def _refresh_charts(self) -> None:
+        for chart in self._charts:
+            chart.refresh()
+
+    def _level_table(self) -> pd.DataFrame:
+        study = self.lab._outcome
+        table = study.curve.curve
+        periods = (table.index * study.gauge.per_year).round(9)
+        return table.set_axis(periods.rename(f"period_{study.gauge.period_unit}"))
+
+    def _refresh_numbers(self) -> None:
+        study = self.lab._outcome
+        self._summary.object = study.result._repr_html_() + (
+            study.test._repr_html_() if study.test else ""
+        )
+        rows = [
+            (f"{period:,.6g}", *words.level_with_interval(tuple(level)))
+            for period, level in self._level_table().iterrows()
+        ]
+        headings = [
+            f"Period ({study.gauge.period_unit})",
+            style.label("Level", study.result.units),
+            f"95% {study.curve.method} interval",
+        ]
+        self._levels.object = pd.DataFrame(rows, columns=headings).to_html(index=False, border=0)
+
+    def _comparison(self) -> Recipe:
+        current, failures = self.lab._outcome, []
+
+        def make() -> Any:
+            curves = []
+            for name, model in studies.MODELS.items():
+                try:
+                    study = studies.run(current.gauge, current.settings | {"model": model})
+                except InputError as problem:
+                    failures.append(
+                        f"Left out: {name}. {str(problem).removesuffix(' Choose another model.')}"
+                    )
+                    continue
+                estimate, interval = words.level_with_interval(study.level)
+                flag = ", flagged" if study.result.flagged else ""
+                curves.append(
+                    dataclasses.replace(study.curve, label=f"{name}: {estimate} ({interval}){flag}")
+                )
+            unit = current.gauge.period_unit, current.gauge.per_year
+            picture = tails.return_plot(curves, unit, frame_width=820, frame_height=370)
+            title = f"Return levels. The legend gives the {words.level_name(current)}"
+            return picture.opts(
+                title=title, toolbar=None, fontsize={"legend": "10pt", "title": "10pt"}
+            )
+
+        return current, make, lambda: " ".join([words.COMPARISON, *failures])
+
+    def _choice(self) -> Recipe:
+        gauge, threshold = self.lab._outcome.gauge, self.lab._outcome.settings["threshold"]
+
+        def make() -> Any:
+            frame = {"frame_width": 390, "frame_height": 330}
+            panels = [
+                tails.choice_plot(gauge.choice, threshold, **frame),
+                tails.scan_plot(gauge.scan, "modified_scale", threshold, **frame),
+            ]
+            return hv.Layout(panels).opts(shared_axes=False, toolbar=None)
+
+        return (gauge, threshold), make, words.CHOICE

@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import cube, daily, demo, gauges, gev_sample, page_text, run
+
+import extremes_lab as xl
+from extremes_lab.labs.thresholds.study import MODELS
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*sites (are|were):extremes_lab.FitWarning")
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return xl.datasets.load("synthetic_rain")[:, 4:8, 2:8]
+
+
+def assert_reproduced(lab, **given):
+    assert not lab.error
+    names = run(lab.code, **given)
+    pd.testing.assert_frame_equal(names["curve"].curve, lab.curve.curve)
+    assert type(names["fit"]) is type(lab.result)
+    return names
+
+
+def open_tab(view, title):
+    view._tab_bar.active = [tab.title for tab in view._tabs].index(title)
+    for worker in view.workers:
+        worker.wait()
+        assert worker.problem is None
+    view.refresh()
+    return view._tabs[view._tab_bar.active]
+
+
+def test_it_opens_on_the_textbook_example():
+    demo("england_rain")
+    lab = xl.labs.Thresholds()
+    assert (lab.model, lab.threshold, lab.result.n_peaks) == ("gpd", 30, 152)
+    assert "100-year level is <b>106&nbsp;mm</b> (95%: 81 to 185)" in page_text(lab.__panel__())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"threshold": 22.5, "run": 2, "trend": "both", "period": 75},
+        {"model": "gev", "gev_method": "lmoments", "coverage": 0.5},
+        {"model": "gev", "trend": "location", "interval": "bootstrap"},
+        {"model": "egpd", "censor": 2, "interval": "delta"},
+        {"model": "kernel", "kernel_method": "moments", "threshold": 15},
+    ],
+)
+def test_the_code_reproduces_the_result_and_the_map(grid, settings):
+    lab = xl.labs.Thresholds(grid, site=(30, 25), **settings)
+    names = assert_reproduced(lab)
+    xr.testing.assert_equal(names["series"], grid.sel(x=30, y=25))
+    lab.show = "shape"
+    tab = open_tab(lab._view(), "Map")
+    np.testing.assert_array_equal(
+        tab._map._sources["cells"].data["image"][0], names["everywhere"].params["shape"]
+    )
+
+
+def test_the_code_finds_the_same_cell_in_an_array_with_other_axes(grid):
+    theirs = (2 * grid[:, ::-1]).rename(y="northing", x="easting").drop_attrs(deep=False)
+    assert_reproduced(xl.labs.Thresholds(theirs, site="30, 25"), data=theirs)
+
+
+@pytest.mark.parametrize(
+    ("make", "model", "unit"),
+    [
+        (lambda: gev_sample(0, 0.1, 60), "gev", "100-year"),
+        (lambda: np.random.default_rng(0).exponential(size=5000), "gpd", "10,000-step"),
+        (lambda: pd.Series(gev_sample(0, 0.1, 60), range(1950, 2010)), "gev", "100-year"),
+        (lambda: xl.datasets.load("radolan")[:, :3, :3], "gpd", "30-day"),
+        (lambda: xl.datasets.load("synthetic_heat")[:, 9, 20:22], "gpd", "100-year"),
+        (
+            lambda: daily(np.random.default_rng(0).normal(size=7300) * 1e-6).convert_calendar(
+                "noleap"
+            ),
+            "gpd",
+            "100-year",
+        ),
+    ],
+)
+def test_every_kind_of_record_opens_and_every_model_is_drawn_or_explained(make, model, unit):
+    lab = xl.labs.Thresholds(data := make())
+    view = lab._view()
+    assert lab.model == model and f"{unit} level" in page_text(view.layout)
+    assert_reproduced(lab, data=data)
+    for lab.model in MODELS.values():
+        assert "unexpectedly" not in lab.error
+        view.refresh()
+    lab.model = model
+    for title in ("Compare models", "Choosing a threshold", "Map", "Numbers"):
+        open_tab(view, title)
+
+
+def test_a_suggestion_is_the_librarys_choice(grid):
+    lab = xl.labs.Thresholds(series := grid[:, 1, 4], model="gev")
+    lab.suggest()
+    assert lab.result.threshold == xl.margins.select_threshold(series).threshold == lab.threshold
+    assert lab.model == "gpd"
+
+
+def test_a_click_opens_a_site_and_leaves_the_map_alone(grid):
+    lab = xl.labs.Thresholds(grid, threshold=20)
+    tab = open_tab(view := lab._view(), "Map")
+    before, peaks = tab._made, lab.result.n_peaks
+    tab._open(np.array([34.0, 21.0]))
+    assert (lab.result.n_observed["x"], lab.result.n_observed["y"]) == (35, 20)
+    assert abs(lab.result.n_peaks / peaks - 1) < 0.05 and open_tab(view, "Map")._made is before
+    lab.threshold = 30
+    assert not lab.error and open_tab(view, "Map")._made is not before
+
+
+def test_errors_are_words_and_the_lab_goes_on(grid):
+    lab = xl.labs.Thresholds(grid)
+    good = lab.result
+    for settings, cause in (
+        ({"threshold": 1e4}, "too few exceedances"),
+        ({"site": "Atlantis"}, "no site"),
+        ({"site": "10, 20"}, "missing"),
+        ({"period": 0.01}, "mean time"),
+    ):
+        lab.param.update(settings)
+        assert cause in lab.error and lab.result.n_peaks == good.n_peaks
+        lab.reset()
+        assert not lab.error
+    assert "constant" in xl.labs.Thresholds(cube(np.ones((50, 2, 2)))).error
+
+
+def test_names_stay_text_and_widgets_drive_the_lab():
+    record = gauges(gev_sample(0, 0.1, (60, 2)), [(0, 0), (5, 5)], units="<i>").assign_coords(
+        site=["<b onclick=x>", "'); 1/0 #"]
+    )
+    lab = xl.labs.Thresholds(record)
+    text = page_text(lab.__panel__())
+    assert "&lt;b onclick" in text and "<b onclick" not in text and "<i>" not in text
+    widgets = {widget.description: widget for widget in lab.ipywidgets().children[:-2]}
+    widgets["Site"].value = "'); 1/0 #"
+    widgets["Return period (years)"].value = 50
+    assert assert_reproduced(lab, data=record)["series"]["x"] == 5 and lab.period == 50
