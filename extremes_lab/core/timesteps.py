@@ -75,5 +75,6 @@ def step_seconds(data: xr.DataArray) -> float | None:
     """The commonest time step, or None if the times are too few or are no dates."""
     if "time" not in data.coords or data["time"].dtype.kind not in "MO":
         return None
-    steps, counts = np.unique(np.diff(np.unique(seconds_of(data["time"]))), return_counts=True)
+    gaps = np.diff(np.sort(seconds_of(data["time"])))
+    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
     return float(steps[counts.argmax()]) if steps.size else None

@@ -18,6 +18,9 @@ from .study import WITH_THRESHOLD, Study
 if TYPE_CHECKING:
     from .lab import Thresholds
 
+# What moves with the slider is an overlay, which Bokeh repaints without what lies under it.
+_MARK = {"color": style.RED, "line_width": 2, "level": "overlay"}
+
 
 class Chart(LiveFigure):
     """A small figure. `begin` draws what a new gauge or model brings, and `draw` the rest."""
@@ -98,9 +101,13 @@ class SeriesChart(Chart):
             line_color=None,
         )
         self._dots = plot.scatter(
-            source=self.source(f"{name}_used", "x", "y"), size=5, color=style.BLUE, line_color=None
+            source=self.source(f"{name}_used", "x", "y"),
+            size=5,
+            color=style.BLUE,
+            line_color=None,
+            level="overlay",
         )
-        plot.hspan("y", source=self.source(f"{name}_threshold", "y"), color=style.RED, line_width=2)
+        plot.hspan("y", source=self.source(f"{name}_threshold", "y"), **_MARK)
         self._sets_threshold(lambda event: event.y)
         self._times = self._values = np.empty(0)
 
@@ -171,9 +178,7 @@ class ScanChart(Chart):
         self._column, plot = column, self.figure
         self._band(f"{column}_band", style.BLUE)
         plot.line(source=self.source(f"{column}_line", "x", "y"), color=style.BLUE, line_width=2)
-        plot.vspan(
-            "x", source=self.source(f"{column}_threshold", "x"), color=style.RED, line_width=2
-        )
+        plot.vspan("x", source=self.source(f"{column}_threshold", "x"), **_MARK)
         self._sets_threshold(lambda event: event.x)
 
     def begin(self, study: Study, units: str) -> None:
