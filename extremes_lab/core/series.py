@@ -19,7 +19,10 @@ def labelled(data: Any, name: str) -> Any:
         if axes.find(data, "time") is None and ("sample" in data.dims or _is_bare_series(data)):
             dim = "sample" if "sample" in data.dims else data.dims[0]
             return data.drop_vars([dim, "time"], errors="ignore").rename({dim: "time"})
-        return data
+        zoned = {
+            k: _local(index) for k, index in data.indexes.items() if getattr(index, "tz", None)
+        }
+        return data.assign_coords(zoned) if zoned else data
     if not isinstance(data, pd.Series | pd.DataFrame | np.ndarray | list | tuple):
         return data
     values = as_floats(data, name)
@@ -64,6 +67,15 @@ def _is_bare_series(data: xr.DataArray) -> bool:
     )
 
 
+def _local(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Without a zone. Days keep their dates; shorter steps go to standard time, which has no jumps."""
+    if index.tz is None or index.hasnans:
+        return index.tz_localize(None)
+    wall, universal = index.tz_localize(None), index.tz_convert(None)
+    is_daily = len(index) < 2 or np.median(np.diff(np.sort(universal))) >= np.timedelta64(23, "h")
+    return wall if is_daily else universal + (wall - universal).min()
+
+
 def _times(index: pd.Index) -> dict[str, Any]:
     """The index as a time coordinate, if it is dates or distinct numbers."""
     if isinstance(index, pd.PeriodIndex):
@@ -74,6 +86,6 @@ def _times(index: pd.Index) -> dict[str, Any]:
         dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
         index = index if dates.hasnans else dates
     if isinstance(index, pd.DatetimeIndex):
-        return {"time": (index.tz_convert(None) if index.tz else index).to_numpy()}
+        return {"time": _local(index).to_numpy()}
     usable = isinstance(index, xr.CFTimeIndex) or (index.dtype.kind in "iuf" and index.is_unique)
     return {"time": index.to_numpy()} if usable else {}

@@ -83,13 +83,15 @@ def decimal_years(data: xr.DataArray) -> np.ndarray:
 def covered_year(starts: pd.Index, step: float) -> Year:
     """How much of a year these observed times cover.
 
-    Weeks that hold no observation in any of two or more years are out of season, not gaps.
+    In a record of two years or more, weeks that are observed in at most a quarter as many years as
+    the best-covered day are out of season, not gaps.
     """
     length = days_in_year(starts)
     if step >= 360 * DAY:
         return Year(1 / round(step / DAY / length), length, None)
     days, first = length, None
-    seen = np.unique(day_of_year(starts))
+    n_years = np.bincount(np.unique(400 * np.asarray(starts.year) + day_of_year(starts)) % 400)
+    seen = np.flatnonzero(n_years > n_years.max() / 4)
     gaps = np.diff(seen, append=seen[0] + int(length)) - max(step / DAY, 1)
     off = gaps[gaps >= _SHORTEST_OFF_SEASON].sum()
     span = ((starts[-1] - starts[0]).total_seconds() + step) / DAY

@@ -17,23 +17,38 @@ from .columns import Columns
 
 @dataclass(frozen=True)
 class Clock:
-    """Observations a year, and the seconds between them. Either may be unknown."""
+    """Observations a year, and the seconds between them. Either may be unknown.
+
+    `shares` is each site's year over the record's, if some sites are watched for a shorter season.
+    """
 
     per_year: float | None
     step: float | None
+    shares: np.ndarray | None = None
 
     def years(self, n_observed: Any) -> Any:
-        """The time that so many observations cover."""
+        """The time that so many observations cover at each site."""
+        return n_observed / self._known() / (1 if self.shares is None else self.shares)
+
+    def at(self, site: int) -> "Clock":
+        return (
+            self
+            if self.shares is None
+            else Clock(self._known() * float(self.shares[site]), self.step)
+        )
+
+    def _known(self) -> float:
         if self.per_year is None:
             raise InputError(
-                "The data has no regular dates, so its years are unknown. Fit it with per_year=, "
-                "the number of observations in a year, such as 365.25 for daily values."
+                "The data has no regular dates, so its years are unknown. Bring it to one time step, "
+                "or fit it with per_year=, its number of values in a year: 365.25 if every day has "
+                "one, or for a list of events their number over the years watched."
             )
-        return n_observed / self.per_year
+        return self.per_year
 
     def periods(self, period: Any, longest_record: int) -> Any:
         """Return periods in years, from numbers or from durations such as ``"30D"``."""
-        record = self.years(longest_record)
+        record = longest_record / self._known()
         given = np.asarray(period)
         if given.dtype.kind in "iuf":
             years = given.astype(float)
@@ -47,7 +62,7 @@ class Clock:
                 f"Without dates, a return period is a number of years, not {period!r}."
             )
         else:
-            years = self.years(seconds_in(period, "period") / self.step)
+            years = seconds_in(period, "period") / self.step / self._known()
         if not (np.isfinite(years) & (years > 0)).all():
             raise InputError(f"A return period must be positive and finite, not {period!r}.")
         return period.copy(data=years) if isinstance(period, xr.DataArray) else years
@@ -84,11 +99,19 @@ def clock_of(
         return Clock(1.0 if maxima else None, None), []
     starts, step, year = observed_year(columns, "years")
     index = starts.indexes["time"]
+    length = days_in_year(index) * DAY
     if maxima and len(index) <= index[-1].year - index[0].year + 2:
-        return Clock(1.0, days_in_year(index) * DAY), []
+        apart = np.unique(np.diff(index.year))
+        if apart.size != 1 or apart[0] <= 1:
+            return Clock(1.0, length), []
+        return Clock(1 / float(apart[0]), length * apart[0]), [
+            f"Each value is taken as the maximum of {apart[0]} years."
+        ]
     gaps = np.diff(seconds_of(starts))
-    if step is None or year is None or np.mean(np.abs(gaps / step - 1) < 0.11) < 0.5:
-        return Clock(None, None), ["The times are irregular, so return levels need per_year=."]
+    if step is None or year is None or not _is_regular(gaps / step):
+        return Clock(None, None), [
+            "The time step varies, so there are no return levels without per_year=."
+        ]
     notes = []
     if year.first_day is not None:
         notes.append(f"The record is seasonal: a year counts as its {year.days:.0f} observed days.")
@@ -97,9 +120,31 @@ def clock_of(
             f"Each value is taken as the maximum of one of {year.steps:.4g} blocks a year. For "
             "yearly maxima, apply block_maxima first."
         )
-    seasons = (gaps.sum() + step + (days_in_year(index) - year.days) * DAY) / (
-        days_in_year(index) * DAY
-    )
+    seasons = (gaps.sum() + step - year.days * DAY) / length + 1
     if (share := len(index) / (year.steps * seasons)) < 0.9:
         notes.append(f"Only {share:.0%} of the steps have a row; the others count as unobserved.")
-    return Clock(year.steps, step), notes
+    shares = _own_seasons(columns, index, step, year)
+    if shares is not None:
+        notes.append(
+            f"At {(shares < 1).sum():,} sites a year counts as the shorter season observed there."
+        )
+    return Clock(year.steps, step, shares), notes
+
+
+def _is_regular(gaps: np.ndarray) -> bool:
+    """From the gaps in steps: most are one, and no long stretch has a shorter or a longer step."""
+    steady = gaps[1:-1][(gaps[1:-1] > 1.5) & (gaps[1:-1] == gaps[2:]) & (gaps[1:-1] == gaps[:-2])]
+    usual = np.mean(np.abs(gaps - 1) < 0.11) >= 0.5 and np.mean(gaps < 0.89) < 0.02
+    return bool(usual and steady.sum() < 0.1 * gaps.sum())
+
+
+def _own_seasons(columns: Columns, index: pd.Index, step: float, year: Year) -> np.ndarray | None:
+    """Each site's steps a year over the record's, if any site has fewer."""
+    shares, month = np.ones(columns.counts.size), np.asarray(index.month)
+    gappy = np.flatnonzero((columns.counts > 0) & (columns.counts < 0.95 * len(index)))
+    observed = ~np.isnan(columns.table[:, gappy])
+    by_month = np.array([observed[month == m].mean(axis=0) for m in np.unique(month)])
+    for k in np.flatnonzero(by_month.min(axis=0) < 0.4 * by_month.max(axis=0)):
+        site, own = gappy[k], covered_year(index[observed[:, k]], step)
+        shares[site] = own.steps / year.steps if own.steps < 0.95 * year.steps else 1
+    return shares if (shares < 1).any() else None

@@ -1,23 +1,26 @@
 """What every marginal fit starts from: a record as a table, screened site by site."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..core.errors import InputError
 from ..core.memory import require_memory
-from ..core.normalise import as_record, normalise_space, notes_of
+from ..core.normalise import as_record, normalise_space, notes_of, with_notes
 from ..core.parallel import blocks, thread_map
 from ..core.records import is_negative, is_rain, site_quantiles, units_of
+from ..core.results import warn_of_fit
 from ..core.series import as_floats, labelled
 from ..core.sites import SAME_SPOT_KM, as_points, sites_of, spot
 from .status import Status, mark
 
 Value = TypeVar("Value")
 _BLOCK_VALUES, _BLOCK_SITES = 2**20, 500
+_MISSING_CODES = (-999, -9999, -99999, -32768)
 # A coordinate by which `block_maxima` passes on what it found wrong with a site.
 SCREENED = "screened"
 
@@ -51,8 +54,13 @@ class Columns:
             status = data[SCREENED].values.ravel().astype(np.int8)
         status = mark(status, count == 0, Status.NO_DATA)
         status = mark(status, np.isinf(low) | np.isinf(high), Status.INFINITE)
-        status = mark(status, (rain or is_rain(data)) & is_negative(low, high), Status.NEGATIVE)
+        must_be_rain = rain or is_rain(data) & (high > 0)  # what is never positive was negated
+        status = mark(status, must_be_rain & is_negative(low, high), Status.NEGATIVE)
         status = mark(status, (low == high) & (count > 1), Status.CONSTANT)
+        if (coded := np.isin(low, _MISSING_CODES) & (status == Status.FINE)).any():
+            note = f"{low[coded][0]:g} looks like a code for a gap, but counts as a value. Make it NaN."
+            warn_of_fit(note)
+            data = with_notes(data, [note])
         coords = {k: v.variable for k, v in data.coords.items() if "time" not in v.dims}
         coords.pop(SCREENED, None)
         layout = xr.DataArray(count.reshape(data.shape[1:]), coords, data.dims[1:])
@@ -96,6 +104,13 @@ class Columns:
         Otherwise a float32 value of 30.1 would lie above a threshold of 30.1.
         """
         layout = self.n_observed
+        if isinstance(level, Mapping | pd.Series):
+            level = pd.Series(level)
+            if (named := by_site(level, layout)) is None and not level.index.equals(
+                pd.RangeIndex(layout.size)
+            ):
+                raise InputError(f"{name} must have a value for each site, under the site's name.")
+            level = level if named is None else named
         if isinstance(level, xr.DataArray) and level.ndim:
             level = on_layout(level, layout, name).values
         elif np.ndim(level) and layout.ndim == 2:
@@ -125,7 +140,8 @@ def on_layout(values: xr.DataArray, layout: xr.DataArray, name: str) -> xr.DataA
     if "x" in layout.coords and layout.ndim and values.coords.keys() - {"time", "site"}:
         values = normalise_space(values, name, like=layout)
     elif layout.ndim == 1 and "site" not in values.dims and values.ndim:
-        values = values.rename({values.dims[-1]: "site"})
+        others = [dim for dim in values.dims if dim not in ("time", "sample")]
+        values = values.rename({others[-1]: "site"}) if others else values
     same = all(values.sizes.get(dim) == size for dim, size in layout.sizes.items())
     if same and "site" in layout.indexes and "site" in values.indexes:
         names, wanted = values.indexes["site"], layout.indexes["site"]
@@ -142,6 +158,21 @@ def on_layout(values: xr.DataArray, layout: xr.DataArray, name: str) -> xr.DataA
     return values.transpose(..., *layout.dims)
 
 
+def by_site(values: Any, layout: xr.DataArray) -> xr.DataArray | None:
+    """A Series or a DataArray that is indexed by just the sites' names, in their order; else None."""
+    if (
+        "site" not in layout.indexes
+        or getattr(values, "ndim", 0) != 1
+        or isinstance(values, np.ndarray)
+    ):
+        return None
+    index = values.index if isinstance(values, pd.Series) else values.get_index(values.dims[0])
+    names, wanted = index.astype(str), layout.indexes["site"].astype(str)
+    if len(names) != len(wanted) or not names.is_unique or set(names) != set(wanted):
+        return None
+    return layout.copy(data=as_floats(values.to_numpy(), "The values")[names.get_indexer(wanted)])
+
+
 def as_data(values: Any, name: str) -> Any:
     """Tables and Series as DataArrays, since their labels matter; all else as it is."""
     return labelled(values, name) if hasattr(values, "iloc") else values
@@ -155,9 +186,9 @@ def site_number(layout: xr.DataArray, site: Any) -> int:
         if not sites.covers(point, 0.05 * np.ptp(sites.bounds(), axis=0).max()).all():
             raise InputError(f"The position {spot(point[0])} lies outside the data.")
         return int(sites.nearest(point)[0])
-    names = list(layout.indexes.get("site", ()))
-    if np.ndim(site) == 0 and site in names:
-        return names.index(site)
+    names = [str(name) for name in layout.indexes.get("site", ())]
+    if np.ndim(site) == 0 and str(np.asarray(site).item()) in names:
+        return names.index(str(np.asarray(site).item()))
     if isinstance(site, int | np.integer) and 0 <= site < layout.size:
         return int(site)
     known = (

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..core.errors import InputError
 from ..core.normalise import as_record
+from ..core.results import warn_of_fit
 from ..core.series import as_floats
 from ..core.timesteps import seconds_of, step_seconds
 from ..core.years import DAY, decimal_years, has_dates, step_starts
@@ -39,6 +40,22 @@ class Covariates:
     def slope_names(self) -> list[str]:
         return [f"location_by_{k}" for k in self.location] + [
             f"log_scale_by_{k}" for k in self.scale
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        values = self.values
+        if not has_dates(values):
+            return ["Time is the row number, from 0."] * (
+                "time" in self.names and int(values["time"][0]) == 0
+            )
+        table = pd.DataFrame(values.values, columns=self.names)
+        within = (
+            table - table.groupby(np.asarray(values.indexes["time"].year)).transform("mean")
+        ).var()
+        return [
+            f"{name} varies mostly within the year, but a return level is for a year in which it is fixed."
+            for name in within.index[within > 0.5 * table.var()]
         ]
 
     def design(self, chosen: Mapping[str, Any] | None = None) -> np.ndarray:
@@ -73,11 +90,18 @@ class Covariates:
         chosen = {}
         for name in self.names:
             if not isinstance(values := as_data(at[name], "at"), xr.DataArray):
-                values = as_floats(values, "at")
+                values = np.asarray(values)
                 paired = values.shape == (subject.sizes.get("value"),)
                 values = xr.DataArray(values, dims=["value" if paired else "at"][: values.ndim])
             if values.ndim > 1 or values.dtype.kind not in "biuf" or np.isinf(values).any():
                 raise InputError("at must be a finite number, or a list of them. Time is in years.")
+            low, high = (
+                float(end(self.values.sel(covariate=name))) for end in (np.nanmin, np.nanmax)
+            )
+            if (abs(values - (low + high) / 2) > 3.5 * (high - low)).any():
+                warn_of_fit(
+                    f"at lies far beyond the fitted range of {name}, {low:.6g} to {high:.6g}."
+                )
             chosen[name] = values
         return chosen
 
@@ -158,12 +182,12 @@ def _matched(given: Any, name: str, columns: Columns) -> np.ndarray:
     values, index = series.values.ravel().astype(float), series.get_index("time")
     numbered = index.equals(pd.RangeIndex(len(index))) and not index.equals(data.get_index("time"))
     if numbered or "time" not in series.coords or "time" not in data.coords:
-        if len(values) != columns.given_rows.max() + 1:
+        if len(given) != columns.given_rows.max() + 1:
             raise InputError(
-                f"The covariate {name!r} has {len(values):,} values, and the data {len(data):,}. "
+                f"The covariate {name!r} has {len(given):,} values, and the data {len(data):,}. "
                 "Give both a time index, or one value for each row."
             )
-        return values[columns.given_rows]
+        return as_floats(given, name)[columns.given_rows]
     keys, wanted = _keys(series, data)
     if not pd.Index(keys).is_unique:
         raise InputError(f"The covariate {name!r} has finer steps than the data. Average it first.")

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.parallel import blocks, thread_map
 from ..core.series import as_floats
-from .columns import as_data, on_layout
+from .columns import as_data, by_site, on_layout
 from .covariates import Covariates
 from .likelihood import EXTRA, LOCATION, LOG_SCALE, SHAPE, SLOPES
 
@@ -75,6 +75,12 @@ def evaluate(
 
 def _labelled(values: Any, dim: str, layout: xr.DataArray) -> xr.DataArray:
     """With the layout's dimensions last, if it has them at all."""
+    if (
+        dim == "value"
+        and "time" not in getattr(values, "dims", ())
+        and (named := by_site(values, layout)) is not None
+    ):
+        return named
     values = as_data(values, dim)
     if not isinstance(values, xr.DataArray):
         array = as_floats(values, f"The {dim}")

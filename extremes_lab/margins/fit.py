@@ -132,7 +132,7 @@ class MarginFit(Result):
         """The level exceeded on average once in `period`: years, or a duration such as ``"30D"``."""
         years = self._years(period)
         level = self._evaluate(lambda t, p: self._level(t * self._rate, p), years, "period", at)
-        return level.rename("return_level").assign_attrs(units=self.units)
+        return self._where_modelled(level).rename("return_level").assign_attrs(units=self.units)
 
     @recorded
     def return_interval(
@@ -198,7 +198,7 @@ class MarginFit(Result):
         status, of_all = changes["_solution"].status, describe(self._solution.status).values()
         require_some(status, f"A fit at site {site}")
         notes = (*(note for note in self.notes if note not in of_all), *describe(status).values())
-        return dataclasses.replace(self, **changes, notes=notes)
+        return dataclasses.replace(self, **changes, notes=notes, _clock=self._clock.at(number))
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each site: its coordinates, estimates, standard errors and `reason`."""
@@ -221,6 +221,9 @@ class MarginFit(Result):
     def _refits(self, site: int, n: int, rng: np.random.Generator) -> Solution:
         """The fits to `n` bootstrap samples."""
         raise NotImplementedError
+
+    def _where_modelled(self, level: xr.DataArray) -> xr.DataArray:
+        return level
 
     def _without_covariates(self) -> Solution:
         raise NotImplementedError

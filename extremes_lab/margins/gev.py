@@ -124,7 +124,7 @@ def fit_gev(
         n_observed=columns.n_observed,
         units=columns.units,
         shape_bounds=bounds,
-        notes=(*columns.notes, *remarks, *flags),
+        notes=(*columns.notes, *(covariates.notes if covariates else ()), *remarks, *flags),
         method=method,
         _clock=clock,
         _samples=samples,

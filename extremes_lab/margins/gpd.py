@@ -10,6 +10,7 @@ import xarray as xr
 from ..core.arguments import recorded
 from ..core.memory import require_memory
 from ..core.records import ratio
+from ..core.results import warn_of_fit
 from .bulk import N_KNOTS, Bulk, SplicedFit
 from .clock import clock_of
 from .columns import Columns
@@ -18,6 +19,7 @@ from .evaluation import Parameters
 from .likelihood import LOCATION, PARETO, Model
 from .pareto import to_exponential
 from .peaks import Runs, cluster_peaks, exceedances, intervals_index, screen_peaks
+from .rounding import between_steps, moved_note
 from .samples import Samples
 from .solving import Solution, check_shape_bounds, fit_peaks, joined, with_exposure
 from .status import Status, mark, report
@@ -100,6 +102,15 @@ class GPDFit(SplicedFit):
         drawn = drawn.with_marks(marks.take(np.zeros(n, int)))
         return fit_peaks(model, drawn, np.full(n, threshold), self.shape_bounds)
 
+    def _where_modelled(self, level: xr.DataArray) -> xr.DataArray:
+        """With covariates, peaks can be so rare that a level falls below the threshold."""
+        if self._covariates and (below := level < self.threshold).any():
+            warn_of_fit(
+                "At these covariates some return levels lie below the threshold, and are NaN."
+            )
+            return level.where(~below)
+        return level
+
     def _without_covariates(self) -> Solution:
         threshold = self._solution.theta[:, LOCATION]
         peaks = with_exposure(self._samples.where(self._samples.weights > 0), threshold)
@@ -163,8 +174,12 @@ def fit_gpd(
         levels.size * (32.0 * N_KNOTS + 40 * distinct), "This Pareto fit", "Use a smaller area."
     )
 
+    moved = np.zeros(levels.size, bool)
+
     def of_block(rows: np.ndarray, sites: slice) -> tuple[Samples, Solution, Bulk, np.ndarray]:
-        level, observed = levels[sites], ~np.isnan(rows)
+        ordered, observed = np.sort(rows, axis=1), ~np.isnan(rows)
+        level, askew = between_steps(ordered, levels[sites], move=quantile is not None)
+        moved[sites] = level != levels[sites]
         above = exceedances(rows, level)
         peaks = cluster_peaks(above, runs)
         status = screen_peaks(
@@ -181,11 +196,10 @@ def fit_gpd(
             [above.observed, np.where(status == Status.FINE, index, np.nan), peaks.observed]
         )
         peaks = _with_marks(peaks.where(peaks.each(status == Status.FINE)), level, observed, spells)
-        rows.sort(axis=1)
         return (
             peaks,
-            fit_peaks(model, peaks, level, bounds).excusing(status),
-            Bulk.empirical(rows, level),
+            fit_peaks(model, peaks, level, bounds).excusing(status).flagging(askew, Status.ROUNDED),
+            Bulk.empirical(ordered, level),
             counts.T,
         )
 
@@ -199,6 +213,7 @@ def fit_gpd(
         else f"There are {n_peaks[0]:.0f}.",
     )
     clock, remarks = clock_of(columns, per_year)
+    remarks += moved_note(moved & (solution.status < Status.NO_DATA))
     typical = float(np.nanmedian(index))
     if not runs.length and typical < _CLUSTERED:
         remarks.append(
@@ -209,7 +224,7 @@ def fit_gpd(
         n_observed=columns.n_observed,
         units=columns.units,
         shape_bounds=bounds,
-        notes=(*columns.notes, *remarks, *flags),
+        notes=(*columns.notes, *(covariates.notes if covariates else ()), *remarks, *flags),
         tail_probability=columns.wrap(ratio(n_above, columns.counts)),
         n_exceedances=columns.wrap(n_above.astype(int)),
         extremal_index=columns.wrap(index),

@@ -80,6 +80,7 @@ def return_interval(
         n_boot = checks.count("n_boot", n_boot, at_least=20)
         limits = _bootstrap(fit, percentiles, (2, years.size), n_boot, seed)
     else:
+        expected[np.isnan(estimate.values.reshape(expected.shape))] = np.nan
         limits = _by_likelihood(fit, expected, design, critical, method == "profile")
         if method == "delta":
             limits += estimate.values.reshape(expected.shape)
@@ -103,6 +104,8 @@ def _usable(fit: "MarginFit") -> np.ndarray:
 
 def _corrected(refitted: np.ndarray, estimate: float, critical: float) -> np.ndarray:
     """The bias-corrected percentile interval. Refits that mostly fall short move it up."""
+    if np.isnan(estimate):
+        return np.full(2, np.nan)
     below = ((refitted < estimate).sum() + 0.5) / (refitted.size + 1)
     return np.quantile(
         refitted, special.ndtr(2 * special.ndtri(below) + np.array([-critical, critical]))

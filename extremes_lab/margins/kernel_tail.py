@@ -17,6 +17,7 @@ from .clock import clock_of
 from .columns import Columns
 from .likelihood import EXTRA, LOCATION, LOG_SCALE, PARETO, SHAPE, SLOPES, Model
 from .peaks import screen_peaks
+from .rounding import between_steps, moved_note
 from .samples import Samples
 from .solving import Bounds, Solution, check_shape_bounds, descend, joined
 from .status import FEWEST, Status, mark, report
@@ -142,10 +143,14 @@ def fit_kernel_tail(
     levels = sign * columns.threshold(threshold, quantile)
     require_memory(levels.size * 32.0 * N_KNOTS, "This kernel fit", "Use a smaller area.")
 
+    moved = np.zeros(levels.size, bool)
+
     def of_block(
         rows: np.ndarray, sites: slice
     ) -> tuple[Samples, Solution, Bulk, Samples, np.ndarray]:
-        rows, level = np.sort(sign * rows, axis=1), levels[sites]
+        rows = np.sort(sign * rows, axis=1)
+        level, askew = between_steps(rows, levels[sites], move=mass is not None)
+        moved[sites] = level != levels[sites]
         above = Samples.tallied(rows, rows > level[:, None])
         status = screen_peaks(
             mark(columns.status[sites], np.isnan(level), Status.NO_THRESHOLD), above
@@ -158,19 +163,34 @@ def fit_kernel_tail(
             mostly_dry = row[0] == 0 and row[int(_DRY_SHARE * row.size)] == 0
             has_dry = sign > 0 and (is_rain(columns.data) or mostly_dry) if dry is None else dry
             status[k] = _splice(
-                row, level[k], mass, has_dry, bulk.knots[k], bulk.chances[k], found[k]
+                row,
+                level[k],
+                None if moved[sites][k] else mass,
+                has_dry,
+                bulk.knots[k],
+                bulk.chances[k],
+                found[k],
             )
         theta = np.zeros((len(rows), SLOPES))
         theta[:, LOCATION], theta[:, LOG_SCALE] = level, np.log(found[:, 0])
         above = above.where(above.each(status == Status.FINE))
         near = Samples.tallied(rows, rows > (level - 4 * found[:, 1])[:, None])
-        return above, _with_shape(above, theta, method, bounds).excusing(status), bulk, near, found
+        return (
+            above,
+            _with_shape(above, theta, method, bounds)
+            .excusing(status)
+            .flagging(askew, Status.ROUNDED),
+            bulk,
+            near,
+            found,
+        )
 
     samples, solution, bulk, near, found = joined(
         columns.map(of_block, "Fitting the kernel density")
     )
     flags = report(solution.status, "A kernel fit")
     clock, remarks = clock_of(columns, per_year)
+    remarks += moved_note(moved & (solution.status < Status.NO_DATA))
     if method == "moments" and (solution.theta[:, LOCATION] <= 0).any():
         remarks.append(
             "Where the tail does not start beyond 0, the moments are of excesses, not of logarithms."

@@ -57,6 +57,11 @@ class Solution:
         self.status[failed] = screened[failed]
         return self
 
+    def flagging(self, found: np.ndarray, code: Status) -> Self:
+        """With this status for those samples `found` that have estimates."""
+        self.status[found & (self.status < Status.NOT_CONVERGED)] = code
+        return self
+
 
 def joined(blocks: Sequence[tuple[Any, ...]]) -> list[Any]:
     """What each block of sites gave, part by part, for all sites."""

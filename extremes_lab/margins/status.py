@@ -18,6 +18,7 @@ class Status(IntEnum):
     IRREGULAR = 2
     OUTSIDE = 3
     RIVAL = 4
+    ROUNDED = 5
     NOT_CONVERGED = 9
     NO_DATA = 10
     INFINITE = 11
@@ -43,6 +44,10 @@ _WORDS = {
     Status.RIVAL: (
         "the boundary shape −1 is almost as likely",
         "The sample says little about the tail.",
+    ),
+    Status.ROUNDED: (
+        "the data are too coarsely rounded for this threshold",
+        "Put it midway between two values, as quantile= does.",
     ),
     Status.NOT_CONVERGED: ("the fit did not converge", "Do not rely on its estimates."),
     Status.NO_DATA: ("every value is missing", "Check the selection."),

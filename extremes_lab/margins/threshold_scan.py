@@ -79,7 +79,7 @@ def scan_thresholds(
     require_some(columns.status[[number]], "A threshold scan")
     series, runs = columns.table[:, number].astype(float), Runs.of(columns.data, run)
     if thresholds is None:
-        thresholds = np.linspace(*threshold_range(series), _N_THRESHOLDS)
+        thresholds = _usual_thresholds(series)
     thresholds = read_thresholds(thresholds, columns)
 
     def at(threshold: float) -> Samples:
@@ -119,6 +119,15 @@ def threshold_range(series: np.ndarray) -> tuple[float, float]:
         else np.median(values)
     )
     return float(median), float(lower[-1])
+
+
+def _usual_thresholds(series: np.ndarray) -> np.ndarray:
+    """Evenly spaced, or midway between the values if rounding has left fewer of those."""
+    (low, high), distinct = threshold_range(series), distinct_values(series)
+    inside = (distinct.values >= low) & (distinct.values <= high)
+    if inside.sum() > _N_THRESHOLDS or distinct.weights[inside].mean() < 3:
+        return np.linspace(low, high, _N_THRESHOLDS)
+    return ((distinct.values[:-1] + distinct.values[1:]) / 2)[inside[:-1]]
 
 
 def read_thresholds(thresholds: Any, columns: Columns) -> np.ndarray:

@@ -292,3 +292,25 @@ def test_the_discrepancy_against_a_plain_bootstrap():
     assert abs(ours.discrepancy.item() - np.mean(distances)) < SIGMAS * stats.sem(distances)
     with pytest.raises(xl.InputError, match="too few exceedances"):
         margins.select_threshold(excess[:15])
+
+
+def test_bare_data_pairs_with_a_covariate_in_the_order_given():
+    sample = gev_sample(0, 0.1, 70, 30 + 8 * WARMING.values)
+    forward, backward = (margins.fit_gev(sample[::k], location_by=WARMING[::k]) for k in (1, -1))
+    assert backward.params["location_by_warming"].item() == pytest.approx(
+        forward.params["location_by_warming"].item()
+    )
+
+
+def test_levels_that_the_covariates_do_not_reach():
+    numbered = margins.fit_gev(gev_sample(0, 0.1, 70), location_by="time")
+    with pytest.warns(xl.FitWarning, match="far beyond"):
+        numbered.return_level(100, at=2020)
+    assert "row number" in numbered.notes[0]
+    cycle = daily(10 * np.cos(2 * np.pi * np.arange(7305) / 365.25))
+    fit = margins.fit_gpd(
+        cycle + np.random.default_rng(1).normal(0, 3, 7305), quantile=0.95, location_by=cycle
+    )
+    with pytest.warns(xl.FitWarning, match="below the threshold"):
+        assert fit.return_interval(100, at=-10).isnull().all()
+    assert fit.return_level(100, at=10) > fit.threshold and "within the year" in fit.notes[0]

@@ -248,3 +248,66 @@ def test_periods_that_the_record_cannot_speak_to(rain):
 def test_float32_values_at_the_threshold_do_not_exceed_it():
     values = np.concatenate([RAIN, [30.1] * 50]).astype(np.float32)
     assert fit_gpd(values, 30.1).n_peaks == (RAIN > 30.1).sum()
+
+
+@pytest.mark.parametrize("fit", [fit_gpd, fit_kernel_tail])
+def test_a_threshold_in_rounded_data(fit):
+    heat = np.random.default_rng(1).normal(20, 3, 15_000)
+    exact, rounded = fit(heat, threshold=26.5), fit(heat.round(), quantile=0.98)
+    assert rounded.threshold == 26.5 and "midway" in rounded.notes[0]
+    assert abs(rounded.params["shape"] - exact.params["shape"]) < 2 * exact.standard_errors["shape"]
+    for threshold in (25.99, 26):
+        with pytest.warns(xl.FitWarning, match="coarsely rounded"):
+            fit(heat.round(), threshold=threshold)
+    assert (xl.margins.scan_thresholds(heat.round()).table.index % 1 == 0.5).all()
+
+
+def test_dates_with_a_zone_stay_local():
+    for step in ("D", "h"):
+        series = pd.Series(
+            1.0, pd.date_range("2001", "2002-12-31 23:00", freq=step, tz="Europe/Berlin")
+        )
+        series.loc["2001-12-31 00:00"], series.loc["2002-01-01 00:00"] = 50, 49
+        assert years_of(block_maxima(series, coverage=1)) == {2001: 50, 2002: 49}
+
+
+def test_a_stations_season_is_its_own():
+    whole = daily(np.random.default_rng(0).exponential(size=14_610), "1981").to_series()
+    summer = whole.where(whole.index.month.isin([6, 7, 8]))
+    alone, among = fit_gpd(summer, 3), fit_gpd(pd.DataFrame({"a": summer, "b": whole}), 3)
+    assert among.rate[0].item() == among.sel("a").rate.item() == pytest.approx(alone.rate.item())
+    assert among.rate[1].item() == pytest.approx((whole > 3).sum() / 40)
+    summer["1995"] = whole["1995"]
+    assert fit_gpd(summer, 3).per_year == 92
+
+
+@pytest.mark.parametrize("hourly_years", [0.3, 3])
+def test_a_step_that_changes_gives_no_rate(hourly_years):
+    times = pd.date_range("1981", "2000").append(
+        pd.date_range("2000-01-02", periods=int(8766 * hourly_years), freq="h")
+    )
+    with pytest.raises(xl.InputError, match="one time step"):
+        fit_gpd(
+            pd.Series(np.random.default_rng(0).exponential(size=times.size), times), 3
+        ).return_level(10)
+
+
+def test_blocks_of_several_years_codes_and_negated_minima():
+    assert fit_gev(pd.Series(S, pd.date_range("1820", periods=40, freq="5YS"))).per_year == 0.2
+    with pytest.warns(xl.FitWarning, match="code for a gap"):
+        fit_gpd([*RAIN, -9999], 10)
+    assert block_maxima(daily(-1 - RAIN, units="mm")).max() == -1
+
+
+def test_values_for_each_site_go_by_name():
+    table = pd.DataFrame({1: RAIN, 2: 2 * RAIN, 3: 3 * RAIN})
+    for levels in (pd.Series({3: 30, 1: 10, 2: 20}), {"3": 30, "1": 10, "2": 20}):
+        fit = fit_gpd(table, levels)
+        assert fit.threshold.values.tolist() == [10, 20, 30] and fit.sel(1).threshold == 10
+    with pytest.raises(xl.InputError, match="site's name"):
+        fit_gpd(table, {7: 1, 8: 2, 9: 3})
+    assert fit.cdf(table.max()[::-1]).values == pytest.approx([fit.cdf(table).max().item()] * 3)
+    square = xr.DataArray(
+        gev_sample(0, 0.1, (60, 60)) + np.arange(60)[:, None], dims=("station", "time")
+    )
+    xr.testing.assert_equal(fit_gev(square).cdf(square), fit_gev(square.T).cdf(square.T))

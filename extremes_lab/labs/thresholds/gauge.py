@@ -15,6 +15,7 @@ from ...core.records import is_rain, units_of
 from ...core.years import DAY, has_dates
 from ...margins.clock import clock_of
 from ...margins.columns import Columns
+from ...margins.rounding import between_steps
 from ...margins.status import FEWEST, require_some
 from ...margins.threshold_scan import threshold_range
 from ..outcome import Setup
@@ -91,6 +92,7 @@ def prepare(source: Source, site: str | None, run: int | None, known: Gauge | No
     wanted = _PEAKS_A_YEAR * years if unit == "years" else n / 50
     start = np.nanquantile(values, 1 - min(max(wanted, 6 * FEWEST), n / 2) / n)
     start = _rounded(min(max(start, low), high), step)
+    start = float(between_steps(np.sort(values)[None], np.array([start]), move=True)[0][0])
     usual_run = _usual_run(series, start)
     run = usual_run if run is None else run
     defaults = {"model": "gev" if is_maxima else "gpd", "site": places.first, "run": usual_run}
