@@ -18,6 +18,7 @@ class Tab:
     """A tab that is only brought up to date while it is open."""
 
     needs_result = True
+    fades = True  # while an error leaves it out of date
 
     def __init__(self, title: str, content: Any, refresh: Callable[[], None]) -> None:
         self.title, self.content, self.refresh = title, content, refresh
@@ -27,7 +28,7 @@ class PlotTab(Tab):
     """A tab with a picture from `xl.plot`, made off the event loop whenever its `key` changes.
 
     `recipe` returns that key, a function that makes the picture, and the caption, or a function
-    that gives the caption once the picture is made.
+    that gives the caption once the picture is made. With `stretch`, a responsive picture fills the tab.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class PlotTab(Tab):
         title: str,
         recipe: Callable[[], Recipe],
         *controls: Any,
+        stretch: bool = False,
     ) -> None:
         self._recipe, self._lab = recipe, view.lab
         self._settings: object = None
@@ -43,11 +45,14 @@ class PlotTab(Tab):
         self._made: tuple[Any, Any] | None = None
         self._shown: tuple[Any, Any] | None = None
         self._caption, self._holder = html(small("Waiting for a result…")), pn.Column(margin=0)
+        self._sizing = {"sizing_mode": "stretch_both"} if stretch else {}
+        self._holder.param.update(self._sizing)
+        self._caption.height = 40 if stretch else None  # the picture takes all that is not reserved
         self.worker = Worker(view.schedule)
         view.workers.append(self.worker)
         top = [pn.Row(*controls)] if controls else []
         content = pn.Column(
-            *top, self._holder, self._caption, sizing_mode="stretch_both", scroll=True
+            *top, self._holder, self._caption, sizing_mode="stretch_both", scroll=not stretch
         )
         super().__init__(title, content, self._refresh)
 
@@ -58,7 +63,9 @@ class PlotTab(Tab):
             self.worker.submit(lambda: setattr(self, "_made", (make(), caption)))
         if (made := self._made) is not None and made is not self._shown:
             self._shown = made
-            pane = pn.pane.HoloViews(made[0], linked_axes=False, margin=(6, 0, 0, 6))
+            pane = pn.pane.HoloViews(
+                made[0], linked_axes=False, margin=(6, 0, 0, 6), **self._sizing
+            )
             self._holder.objects = [] if made[0] is None else [pane]
         if self.worker.problem is not None:
             self._holder.clear()

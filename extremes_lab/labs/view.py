@@ -55,7 +55,16 @@ class LabView:
         self.layout = self._frame()
         self.refresh()
         lab._listeners.append(self.schedule)
-        self.schedule()  # in case the work finished in between
+        if self._document is None:
+            self.schedule()  # in case the work finished in between
+        else:
+            # Panel can lose changes that are made before the browser is ready, so wait for that.
+            self._due = True
+            pn.state.onload(self._on_load)
+
+    def _on_load(self) -> None:
+        self._due = False
+        self.schedule()
 
     def _own_tabs(self) -> list[Tab]:
         raise NotImplementedError
@@ -88,6 +97,9 @@ class LabView:
                 control.refresh()
             self._show_status()
             tab = self._tabs[self._tab_bar.active]
+            stale = bool(lab._error) and tab.needs_result and tab.fades
+            if tab.content.styles.get("opacity", "1") != (opacity := "0.35" if stale else "1"):
+                tab.content.styles = tab.content.styles | {"opacity": opacity}
             if lab._outcome is not None or tab is self._tabs[0] or not tab.needs_result:
                 tab.refresh()
             for follow_up in self.after_refresh:
