@@ -92,6 +92,10 @@ class Lab(DataSettings, pn.viewable.Viewer):
         """Put every setting back to where the lab started."""
         self._request_with(self._defaults(self._names) | self._given)
 
+    def _reset_own(self) -> None:
+        """Put the lab's own settings back to their defaults, and keep the data."""
+        self._request_with(self._defaults((*self._main, *self._advanced)))
+
     def fetch(self) -> None:
         """Download the chosen demo set, or the real one that it stands in for, and switch to it."""
 

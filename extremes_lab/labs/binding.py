@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import param
 
-from .settings import Menu, Positions, to_text
+from .settings import Menu, NumberMenu, Positions, to_text
 
 if TYPE_CHECKING:
     from .base import Lab
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def kind_of(parameter: param.Parameter) -> str:
     """Which sort of widget suits a setting."""
     for kind, parameter_type in (
-        ("menu", Menu),
+        ("menu", Menu | NumberMenu),
         ("text", Positions | param.String),
         ("switch", param.Boolean),
         ("menu", param.Selector),
@@ -57,7 +57,7 @@ class Binding:
             if self.kind == "menu":
                 state["options"] = options = self.lab._options(self.name)
                 if value not in options.values():  # set from Python or the page's address
-                    state["options"] = options | {str(value)[:40]: value}
+                    state["options"] = options | {to_text(value)[:40]: value}
             state["value"] = to_text(value) if self.kind == "text" else value
         changes = {k: v for k, v in state.items() if k not in self._shown or self._shown[k] != v}
         if "options" in changes:  # widgets forget their value with their options

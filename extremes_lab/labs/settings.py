@@ -18,6 +18,10 @@ class Menu(param.String):
     """Text that is chosen from what `Lab._options` offers at the moment."""
 
 
+class NumberMenu(param.Number):
+    """Any number, of which `Lab._options` offers the usual ones."""
+
+
 class Positions(param.Parameter):
     """Positions in km, as a tuple of (x, y). Takes any sites, or text like ``"1, 2; 3, 4"``."""
 

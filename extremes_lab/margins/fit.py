@@ -203,7 +203,15 @@ class MarginFit(Result):
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each site: its coordinates, estimates, standard errors and `reason`."""
         errors = {f"{name}_error": field for name, field in self.standard_errors.items()}
-        table = xr.Dataset(self.params | errors | {"n": self.n_observed, "reason": self.reason})
+        table = xr.Dataset(
+            self.params
+            | errors
+            | {
+                "n_observed": self.n_observed,
+                "n_fitted": self._wrap(self._samples.observed.astype(int)),
+                "reason": self.reason,
+            }
+        )
         return (table if table.sizes else table.expand_dims("series")).to_dataframe()
 
     # What a model implements. Arrays have the sites on their last axis.

@@ -107,7 +107,8 @@ def describe(status: np.ndarray) -> dict[int, str]:
     ):
         reason, remedy = _WORDS[code]
         outcome = "were not fitted" if code >= Status.NO_DATA else "are flagged"
-        many = f"{count:,} of {status.size:,} sites {outcome}: {reason}."
+        total = status.size if code == Status.NO_DATA else (status != Status.NO_DATA).sum()
+        many = f"{count:,} of {total:,} sites {outcome}: {reason}."
         notes[int(code)] = many if status.size > 1 else f"{reason[0].upper()}{reason[1:]}. {remedy}"
     return notes
 

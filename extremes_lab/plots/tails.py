@@ -53,7 +53,10 @@ def band(x: Any, lower: Any, upper: Any, limits: tuple[float, float]) -> tuple[n
 @draw.register(ReturnCurve)
 @draw.register(list)
 def return_plot(
-    curves: ReturnCurve | list[ReturnCurve], unit: tuple[str, float] | None = None, **frame: Any
+    curves: ReturnCurve | list[ReturnCurve],
+    unit: tuple[str, float] | None = None,
+    colours: Sequence[str] = style.SERIES,
+    **frame: Any,
 ) -> Any:
     """`unit` is the name of the periods' unit, and how many of it make a year."""
     curves = curves if isinstance(curves, list) else [curves]
@@ -64,7 +67,7 @@ def return_plot(
     period = hv.Dimension("period", label=f"Return period ({unit_name})")
     level = hv.Dimension("level", label=style.label("Return level", curves[0].units))
     bands, lines = [], []
-    for curve, colour in zip(curves, style.SERIES * len(curves), strict=False):
+    for curve, colour in zip(curves, [*colours] * len(curves), strict=False):
         table, x = curve.curve, per_year * curve.curve.index.to_numpy()
         ends = band(x, table["lower"], table["upper"], limits)
         if len(curves) == 1:
@@ -136,6 +139,12 @@ def scan_limits(table: pd.DataFrame, name: str) -> tuple[float, float]:
     return float(low - 0.15 * (high - low)), float(high + 0.15 * (high - low))
 
 
+def scan_band(table: pd.DataFrame, name: str) -> tuple[Any, Any, Any]:
+    """A column's band, which closes in on its line wherever a flagged fit has none."""
+    lower, upper = (table[f"{name}_{side}"].fillna(table[name]) for side in ("lower", "upper"))
+    return table.index, lower, upper
+
+
 def _marked(layers: list[Any], threshold: float | None, title: str, **options: Any) -> Any:
     if threshold is not None:
         layers.append(hv.VLine(float(threshold)).opts(color=style.RED, line_width=2))
@@ -146,9 +155,7 @@ def scan_plot(scan: ThresholdScan, name: str, threshold: float | None, **frame: 
     table, limits = scan.table, scan_limits(scan.table, name)
     x = hv.Dimension("threshold", label=style.label("Threshold u", scan.units))
     y = hv.Dimension(name, label=style.label(SCANNED[name], "" if name == "shape" else scan.units))
-    area = hv.Area(
-        band(table.index, table[f"{name}_lower"], table[f"{name}_upper"], limits), x, [y, "upper"]
-    )
+    area = hv.Area(band(*scan_band(table, name), limits), x, [y, "upper"])
     layers = [
         area.opts(color=style.BLUE, alpha=0.2, line_alpha=0),
         hv.Curve((table.index, table[name]), x, y).opts(color=style.BLUE),

@@ -56,6 +56,8 @@ def test_moving_the_threshold_moves_every_plot(browser, server):
 def test_a_click_on_the_map_opens_that_cell(browser, server):
     visit = Visit(browser, server + "thresholds?data=synthetic_rain&model=gev&show=shape")
     visit.until("series_used", "v.length == 50")
+    expect(visit.page.locator(".control-site select")).to_be_visible()
+    expect(visit.page.get_by_role("button", name="Cancel")).to_be_hidden()
     visit.page.locator(".bk-tab", has_text="Map").click()
     visit.until("cells", "v.length == 1")
     visit.click("map", 80, 10)
@@ -63,5 +65,5 @@ def test_a_click_on_the_map_opens_that_cell(browser, server):
     visit.until("chosen", "v[0] == 80")
     with visit.page.expect_download() as download:
         visit.page.get_by_role("button", name="All sites").click()
-    assert pd.read_csv(download.value.path())["shape"].count() == 265
+    assert pd.read_csv(download.value.path())["100-year level"].count() == 265
     assert not visit.errors and not visit.outside

@@ -109,6 +109,8 @@ def test_a_click_opens_a_site_and_leaves_the_map_alone(grid):
     tab._open(np.array([34.0, 21.0]))
     assert (lab.result.n_observed["x"], lab.result.n_observed["y"]) == (35, 20)
     assert abs(lab.result.n_peaks / peaks - 1) < 0.05 and open_tab(view, "Map")._made is before
+    lab.site = (25, 35)
+    assert abs(lab.result.n_peaks / peaks - 1) < 0.05 and open_tab(view, "Map")._made is before
     lab.threshold = 30
     assert not lab.error and open_tab(view, "Map")._made is not before
 

@@ -96,8 +96,10 @@ class NetworkView(LabView):
             sizing_mode="stretch_both",
             scroll=True,
         )
+        main = Tab("Network", figures, self._refresh_figures)
+        main.fades = False  # errors are mended on its map
         return [
-            Tab("Network", figures, self._refresh_figures),
+            main,
             PlotTab(self, "Fit", self._fit),
             PlotTab(self, "Sample events", self._events, more),
             PlotTab(self, "Boundary effect", self._boundary, self._process, self._start),

@@ -7,10 +7,11 @@ import numpy as np
 from bokeh import events, models
 
 from ...core.records import units_of
+from ...core.results import quiet_fits
 from ...core.timesteps import seconds_of
 from ...core.years import DAY, decimal_years, has_dates
 from ...plots import style
-from ...plots.tails import SCAN_TITLES, SCANNED, band, level_limits, scan_limits
+from ...plots.tails import SCAN_TITLES, SCANNED, band, level_limits, scan_band, scan_limits
 from ..live import LiveFigure, hold
 from .gauge import Gauge
 from .study import WITH_THRESHOLD, Study
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 # What moves with the slider is an overlay, which Bokeh repaints without what lies under it.
 _MARK = {"color": style.RED, "line_width": 2, "level": "overlay"}
+_USED = {"gev": "yearly maxima", "egpd": "uncensored values", "gpd": "peaks", "kernel": "tail"}
 
 
 class Chart(LiveFigure):
@@ -108,6 +110,8 @@ class SeriesChart(Chart):
             level="overlay",
         )
         plot.hspan("y", source=self.source(f"{name}_threshold", "y"), **_MARK)
+        trend = {"color": style.INK, "line_width": 2, "line_dash": "dashed", "level": "overlay"}
+        plot.line(source=self.source(f"{name}_trend", "x", "y"), **trend)
         self._sets_threshold(lambda event: event.y)
         self._times = self._values = np.empty(0)
 
@@ -117,21 +121,25 @@ class SeriesChart(Chart):
         self._values = gauge.series.values.astype(float)
         hold(plot.x_range, self._times[0], self._times[-1], 0.02, afresh=True)
         hold(plot.y_range, gauge.ordered[0], gauge.ordered[-1], 0.06, afresh=True)
-        self._labels(when, units or "Value")
+        name = str(gauge.series.name or "value").replace("_", " ")[:20]
+        self._labels(when, style.label(name.capitalize(), units))
         self._show_thinned("all", np.flatnonzero(~np.isnan(self._values)))
-        used = {
-            "gev": "yearly maxima",
-            "egpd": "uncensored values",
-            "gpd": "peaks",
-            "kernel": "tail",
-        }
-        plot.title.text = f"The record, with the {used[study.settings['model']]} in blue"
 
     def draw(self, study: Study, is_new: bool) -> None:
         rows, line = _used_rows(study), _threshold(study)
         self._dots.glyph.size = 5 if rows.size < 700 else 3
         self._show_thinned("used", rows)
         self.show(f"{self.figure.name}_threshold", y=line)
+        title = f"The record, with the {_USED[study.settings['model']]} in blue"
+        times = levels = np.empty(0)
+        if study.at:  # a level that the record holds some twenty times
+            fit, times = study.result, np.linspace(self._times[0], self._times[-1], 12)
+            period = max(fit.n_observed.item() / fit.per_year / 20, 2 / fit._rate[0])
+            with quiet_fits():
+                levels = fit.return_level(period, at=times).values
+            title += ", and the trend"
+        self.show(f"{self.figure.name}_trend", x=times, y=levels)
+        self.figure.title.text = title
 
     def _show_thinned(self, part: str, rows: np.ndarray) -> None:
         """One point for every few pixels, since no more could be seen."""
@@ -189,7 +197,7 @@ class ScanChart(Chart):
             style.label("Threshold", units),
             style.label(SCANNED[name], "" if name == "shape" else units),
         )
-        self._show_band(f"{name}_band", table.index, table[f"{name}_lower"], table[f"{name}_upper"])
+        self._show_band(f"{name}_band", *scan_band(table, name))
         self.show(f"{name}_line", x=table.index, y=table[name])
 
     def draw(self, study: Study, is_new: bool) -> None:
@@ -233,7 +241,7 @@ class DensityChart(Chart):
         else:
             sample = fit._samples.expanded()
         low = fit.threshold.item() if model == "gpd" else 0.0 if model == "egpd" else sample.min()
-        n_bins = int(np.clip(2 * sample.size ** (1 / 3), 6, 40))
+        n_bins = int(np.clip(2 * sample.size ** (1 / 3), 10, 40))
         heights, edges = np.histogram(sample, n_bins, (low, sample.max()), density=True)
         width = edges[-1] - low
         x = np.linspace(low - 0.1 * width * (model == "gev"), low + 1.1 * width, 120)

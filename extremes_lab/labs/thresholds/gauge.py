@@ -56,6 +56,15 @@ class Gauge(Setup):
         above = 1 - np.searchsorted(self.ordered, threshold, "right") / self.ordered.size
         return round(1 - float(f"{np.clip(above, 1e-6, 0.99):.2g}"), 8)
 
+    def carried_to(self, site: str, threshold: float) -> dict[str, Any]:
+        """The settings that do at another site what the current ones do here."""
+        number = self.places.number(site)
+        if number == self.number or number not in self.places.usable:
+            return {}
+        values = self.places.data.isel(self.places.selector(number)).values.astype(float)
+        level = float(f"{np.nanquantile(values, self.quantile_of(threshold)):.4g}")
+        return {"threshold": _fair(values, level), "run": self.run, "censor": None}
+
     def snapped(self, threshold: float) -> float:
         """The nearest place of the slider."""
         low, high = self.ranges["threshold"]
@@ -86,25 +95,33 @@ def prepare(source: Source, site: str | None, run: int | None, known: Gauge | No
         unit, per_year, period = "days", (clock.per_year or 0) * (clock.step or 0) / DAY, 30.0
 
     values = series.values.astype(float)
-    low, high = threshold_range(values)
+    try:
+        low, high = threshold_range(values)
+    except InputError:
+        where = f"At {places.label(number)} there" if places.are_many else "There"
+        raise InputError(f"{where} are too few distinct high values for any tail.") from None
     step = 10.0 ** math.floor(math.log10((high - low) / 50))
     low, high = _rounded(low, step), _rounded(high - step / 2, step)
     wanted = _PEAKS_A_YEAR * years if unit == "years" else n / 50
     start = np.nanquantile(values, 1 - min(max(wanted, 6 * FEWEST), n / 2) / n)
     start = _rounded(min(max(start, low), high), step)
-    start = float(between_steps(np.sort(values)[None], np.array([start]), move=True)[0][0])
+    start = _fair(values, start)
     usual_run = _usual_run(series, start)
     run = usual_run if run is None else run
     defaults = {"model": "gev" if is_maxima else "gpd", "site": places.first, "run": usual_run}
     censor = _usual_censor(series)
-    units = units_of(series)
+    units, scan = units_of(series), margins.scan_thresholds(series, run=run or None)
+    if (fitted := scan.table.index[scan.table["shape"].notna()]).size and fitted[
+        -1
+    ] > low + 5 * step:
+        high = min(high, _rounded(fitted[-1] - step / 2, step))  # declustering leaves fewer peaks
     return Gauge(
         source=source,
         places=places,
         number=number,
         run=run,
         series=series,
-        scan=margins.scan_thresholds(series, run=run or None),
+        scan=scan,
         is_maxima=is_maxima,
         is_dated=is_dated,
         period_unit=unit,
@@ -113,7 +130,6 @@ def prepare(source: Source, site: str | None, run: int | None, known: Gauge | No
         defaults=defaults | {"threshold": start, "period": period, "censor": censor},
         ranges={
             "threshold": (low, high),
-            "period": (1.0, 100.0) if unit == "days" else (period / 50, 5 * period),
             "censor": (0.0, float(f"{max(2 * censor, abs(start) / 3, step):.1g}")),
         },
         units={"threshold": units, "censor": units, "period": unit},
@@ -122,6 +138,13 @@ def prepare(source: Source, site: str | None, run: int | None, known: Gauge | No
 
 def _rounded(value: Any, step: float) -> float:
     return float(f"{round(value / step) * step:.12g}")
+
+
+def _fair(values: np.ndarray, threshold: float) -> float:
+    """Midway between two values, if they are coarsely rounded."""
+    return float(
+        f"{between_steps(np.sort(values)[None], np.array([threshold]), move=True)[0][0]:.10g}"
+    )
 
 
 def _usual_run(series: xr.DataArray, threshold: float) -> int:

@@ -1,15 +1,20 @@
 """The thresholds lab's settings."""
 
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import param
 
+from ...core.errors import InputError
 from ..base import Lab
 from ..picker.choice import Traits
+from ..settings import NumberMenu
 from ..source import Source
 from . import gauge, study
 from .places import Site
 from .view import ThresholdsView
+
+_PERIODS = (2, 5, 10, 20, 30, 50, 100, 200, 500, 1000)
 
 
 class Thresholds(Lab):
@@ -50,12 +55,12 @@ class Thresholds(Lab):
         "fit. It starts at the level whose fit has the least error.",
     )  # fmt: skip
     run = param.Integer(
-        None, bounds=(0, None), softbounds=(0, 12), label="Steps between storms",
-        doc="Exceedances with fewer calm steps between them are one storm, of which only the peak is "
+        None, bounds=(0, None), softbounds=(0, 12), label="Steps between events",
+        doc="Exceedances with fewer calm steps between them are one event, of which only the peak is "
         "used. With 0, every exceedance counts.",
     )  # fmt: skip
-    period = param.Number(
-        None, softbounds=(2, 500), label="Return period",
+    period = NumberMenu(
+        None, label="Return period",
         doc="The return level is exceeded on average once in this time.",
     )  # fmt: skip
     trend: param.Selector = param.Selector(
@@ -67,7 +72,8 @@ class Thresholds(Lab):
     show: param.Selector = param.Selector(
         default="level", label="The map shows",
         objects={"Return level": "level", "Location": "location", "Scale": "scale", "Shape": "shape"},
-        doc="The same model is fitted at every site. A Pareto tail's location is its threshold.",
+        doc="The same model is fitted at every site. A Pareto tail's location is its threshold; the "
+        "extended Pareto has none, and shows κ.",
     )  # fmt: skip
 
     interval: param.Selector = param.Selector(
@@ -97,13 +103,13 @@ class Thresholds(Lab):
         "Move a threshold over a gauge's record, compare four models of its tail, and map return levels."
     )
     _main: ClassVar[tuple[str, ...]] = (
+        "site",
         "model",
         "threshold",
         "censor",
         "run",
         "period",
         "trend",
-        "site",
         "show",
     )
     _advanced: ClassVar[tuple[str, ...]] = (
@@ -162,4 +168,17 @@ class Thresholds(Lab):
     def _options(self, name: str) -> dict[str, Any]:
         if name == "site":
             return self._setup.places.menu if self._setup else {}
+        if name == "period":
+            usual = self._setup.defaults["period"] if self._setup else 100.0
+            periods = [1, 2, 5, 10, 30, 100] if usual == 30 else [usual * k / 100 for k in _PERIODS]
+            return {f"{period:,.10g}": float(period) for period in periods}
         return super()._options(name)
+
+    def _request(self, *events: Any) -> None:
+        """At another site, keep the threshold as rare as it was."""
+        changed, shown = {event.name for event in events}, self._outcome
+        elsewhere = changed == {"site"} and self.site and shown and shown.gauge is self._setup
+        if elsewhere and self.data == shown.settings["data"]:
+            with self._lock, suppress(InputError):
+                self.param.update(shown.gauge.carried_to(self.site, shown.settings["threshold"]))
+        super()._request(*events)

@@ -20,12 +20,19 @@ from ..tabs import Tab
 from . import words
 from .charts import ReturnChart, SeriesChart
 from .places import Places
-from .study import Study
+from .study import Recipe, Study
 
 if TYPE_CHECKING:
     from .view import ThresholdsView
 
 _MOST_CROSSES = 3000
+
+
+def _but_levels(key: tuple[Places, Recipe]) -> tuple[Any, ...]:
+    places, recipe = key
+    return places, recipe._replace(
+        keywords=tuple(k for k in recipe.keywords if k[0] not in ("quantile", "censor"))
+    )
 
 
 class SiteMap(LiveFigure):
@@ -57,9 +64,11 @@ class SiteMap(LiveFigure):
             line_color=style.GREY,
             line_width=0.5,
         )
-        self._crosses = plot.scatter(
-            source=self.source("flagged", "x", "y"), marker="x", line_color=style.INK
-        )
+        flagged = self.source("flagged", "x", "y")
+        self._crosses = [
+            plot.scatter(source=flagged, marker="x", line_color=colour, line_width=width)
+            for colour, width in (("white", 3), (style.INK, 1))
+        ]
         plot.scatter(
             source=self.source("chosen", "x", "y"),
             size=20,
@@ -87,7 +96,9 @@ class SiteMap(LiveFigure):
         self.show_points("sites", points[dots], value=values.ravel()[dots])
         self.show_points("flagged", points[shown[flagged[shown]][:_MOST_CROSSES]])
         size = float(np.clip(130 / np.sqrt(shown.size), 3, 13))
-        self._dots.glyph.size, self._crosses.glyph.size = size, 0.7 * size
+        self._dots.glyph.size = size
+        for layer in self._crosses:
+            layer.glyph.size = max(0.7 * size, 4)
         # A few wild fits must not wash out the rest.
         limits = np.nanquantile(values, [0.02, 0.98]) if np.isfinite(values).any() else (0, 1)
         hold(self._colours, limits[0], limits[1], 0.05, afresh=self._drawn != (places, title))
@@ -100,22 +111,27 @@ class SiteMap(LiveFigure):
 class MapTab(Tab):
     """Fits all sites in the background, and only while it is open."""
 
+    fades = False  # another site may mend an error
+
     def __init__(self, view: "ThresholdsView") -> None:
         self._lab, self._worker = view.lab, Worker(view.schedule)
         view.workers.append(self._worker)
         self._asked: Any = None
         self._made: tuple[Any, Study, Any] | None = None  # the key, its study, and the fit
         self._shown: Any = None
-        self._clicked: tuple[Any, Any] = (None, None)
-        self._map, self._caption = SiteMap(self._open), html(height=40)
+        self._as_good: Any = (
+            None  # a key that differs from the one asked for only by a change of site
+        )
+        self._site = -1
+        self._map, self._caption = SiteMap(self._open), html()
         self._charts = SeriesChart(view.lab, "site_series"), ReturnChart(view.lab, "site_levels")
         files = [
             download(
                 "All sites (CSV)",
                 "sites.csv",
-                lambda: safe_csv(self._fit.to_dataframe()),
+                self._csv,
             ),
-            download("This map (NetCDF)", "map.nc", lambda: as_netcdf(self._field())),
+            download("This map (NetCDF)", "map.nc", lambda: as_netcdf(self._field(view.lab.show))),
         ]
         for file in files:
             file.param.update(width=150, margin=(22, 4, 0, 4))
@@ -160,7 +176,7 @@ class MapTab(Tab):
         self._ask(study)
         if self._made is not None and self._made[0][0] is places:
             if self._shown != (state := (self._made[0], show, study.period, study.at)):
-                self._shown, field = state, self._field()
+                self._shown, field = state, self._field(show)
                 name = words.level_name(study) if show == "level" else str(field.name)
                 title = style.label(name.capitalize(), field.attrs.get("units", ""))
                 self._map.draw(places, field, self._fit.flagged.values.ravel(), title)
@@ -172,42 +188,39 @@ class MapTab(Tab):
 
     def _ask(self, study: Study) -> None:
         """Refit, unless only the site changed: a click must not move the map."""
-        settings = {
-            k: v for k, v in study.settings.items() if k not in ("period", "interval", "censor")
-        }
-        key = (study.gauge.places, study.everywhere)
-        by_click = self._asked is not None and self._clicked == (settings, key[0])
-        if key != self._asked and not by_click:
-            self._asked = key
+        key, site = (study.gauge.places, study.everywhere), study.gauge.number
+        same_model = self._asked is not None and _but_levels(self._asked) == _but_levels(key)
+        if same_model and site != self._site:
+            self._as_good = key
+        elif key not in (self._asked, self._as_good):
+            self._asked = self._as_good = key
             recipe, data = study.everywhere, study.gauge.places.data
             self._worker.submit(
                 lambda: setattr(self, "_made", (key, study, recipe.fit(recipe.sample(data))))
             )
+        self._site = site
 
-    def _field(self) -> xr.DataArray:
-        fit, study, show = self._fit, self._lab._outcome, self._lab.show
-        if show == "location" and hasattr(fit, "threshold"):
-            return fit.threshold
+    def _csv(self) -> str:
+        table, study = self._fit.to_dataframe(), self._lab._outcome
+        table.insert(
+            len(table.columns) - 1, words.level_name(study), self._field("level").values.ravel()
+        )
+        return safe_csv(table)
+
+    def _field(self, show: str) -> xr.DataArray:
+        fit, study = self._fit, self._lab._outcome
+        if show == "location":
+            return getattr(fit, "threshold", fit.params.get("kappa", fit.params["location"]))
         if show != "level":
             return fit.params[show]
         with quiet_fits():
             return fit.return_level(study.period, **(study.at if fit.covariate_means else {}))
 
     def _open(self, point: np.ndarray) -> None:
-        """Go to the nearest usable site, with the threshold as rare there as it was here."""
-        lab, study = self._lab, self._lab._outcome
-        places = study.gauge.places
+        """Go to the nearest usable site."""
+        lab, places = self._lab, self._lab._outcome.gauge.places
         number = places.usable[np.hypot(*(places.points[places.usable] - point).T).argmin()]
-        changes = {"site": places.key(number), "run": study.gauge.run, "censor": None}
-        if quantile := dict(self._asked[1].keywords).get("quantile"):
-            level = places.data.isel(places.selector(number)).quantile(quantile).item()
-            changes["threshold"] = float(f"{level:.4g}")
-        settings = study.settings | changes
-        self._clicked = (
-            {k: v for k, v in settings.items() if k not in ("period", "interval", "censor")},
-            places,
-        )
-        lab._attempt(lambda: lab.param.update(changes))
+        lab._attempt(lambda: setattr(lab, "site", places.key(number)))
 
     def _open_many(self) -> None:
         self._lab.data = (

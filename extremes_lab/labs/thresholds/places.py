@@ -67,12 +67,9 @@ class Places:
     @cached_property
     def menu(self) -> dict[str, str]:
         """Of a large grid, an even selection. The map reaches every cell."""
-        offered = (
-            self.usable[:: math.ceil(self.usable.size / _MOST_IN_MENU)]
-            if self.layout.ndim == 2
-            else self.usable
-        )
-        return {self.label(number): self.key(number) for number in offered}
+        stride = math.ceil(self.usable.size / _MOST_IN_MENU) if self.layout.ndim == 2 else 1
+        offered = sorted({*self.usable[::stride].tolist(), self.number(self.first)})
+        return {self.label(number).partition(" ")[2]: self.key(number) for number in offered}
 
     def key(self, number: int) -> str:
         """The value of the lab's `site` for a site."""
@@ -83,13 +80,31 @@ class Places:
 
     def label(self, number: int) -> str:
         if self.layout.ndim == 2:
-            return f"cell {self.key(number)} km"
+            return f"cell {self._degrees(number) or self.key(number) + ' km'}"
         named = (
             f" {self.layout['name'].values[number]}"
             if "name" in self.layout.coords and self.are_many
             else ""
         )
-        return f"station {self.key(number)}{named}"
+        return (
+            f"station {named.strip()} ({self.key(number)})"
+            if named
+            else f"station {self.key(number)}"
+        )
+
+    def _degrees(self, number: int) -> str:
+        if self._lonlat is None:
+            return ""
+        lon, lat = self._lonlat[:, number]
+        return f"{abs(lat):.5g}°{'NS'[int(lat < 0)]} {abs(lon):.5g}°{'EW'[int(lon < 0)]}"
+
+    @cached_property
+    def _lonlat(self) -> np.ndarray | None:
+        if not {"lon", "lat"} <= set(self.layout.coords):
+            return None
+        return np.array(
+            [self.layout[k].broadcast_like(self.layout).values.ravel() for k in ("lon", "lat")]
+        )
 
     def number(self, key: str) -> int:
         """The site that a name or a position stands for."""

@@ -23,6 +23,10 @@ MODELS = {
 WITH_THRESHOLD = ("gpd", "kernel")
 _FUNCTIONS = {"gev": "fit_gev", "gpd": "fit_gpd", "egpd": "fit_egpd", "kernel": "fit_kernel_tail"}
 _N_BOOT = 400
+_SUGGESTED = (
+    "The suggestion suits the many moderate peaks best. If the largest QQ points lie at the edge of "
+    "their band or beyond, go higher."
+)
 
 
 class Recipe(NamedTuple):
@@ -84,8 +88,10 @@ def recipe(gauge: Gauge, settings: dict[str, Any], everywhere: bool = False) -> 
     if model == "gpd" and gauge.run:
         keywords["run"] = gauge.run
     if model == "egpd":
-        if not is_rain(gauge.series) and gauge.ordered[0] != 0:
-            raise InputError("The extended Pareto distribution is for rain. Choose another model.")
+        if gauge.is_maxima or (not is_rain(gauge.series) and gauge.ordered[0] != 0):
+            raise InputError(
+                "The extended Pareto is for a record of all rain. Choose another model."
+            )
         keywords["censor"] = (
             "auto" if settings["censor"] == gauge.defaults["censor"] else float(settings["censor"])
         )
@@ -93,9 +99,7 @@ def recipe(gauge: Gauge, settings: dict[str, Any], everywhere: bool = False) -> 
         keywords["method"] = method
     if model in ("gev", "gpd") and settings["trend"] != "none":
         if method != "mle":
-            raise InputError(
-                "A trend needs maximum likelihood. Choose that under Advanced, or no trend."
-            )
+            raise InputError("A trend needs a GEV by maximum likelihood, not by L-moments.")
         keywords |= {
             f"{part}_by": "time"
             for part in ("location", "scale")
@@ -128,11 +132,14 @@ def run(gauge: Gauge, settings: dict[str, Any]) -> Study:
     periods, options = _periods(fit, gauge, float(settings["period"])), {"method": method, **at}
     options |= {"n_boot": _N_BOOT} if method == "bootstrap" else {}
     everywhere = recipe(gauge, settings, everywhere=True)
-    credit = [f"Data: {gauge.series.attrs['credit']}."] if "credit" in gauge.series.attrs else []
+    attrs, choice = gauge.series.attrs, vars(gauge).get("choice")
+    remarks = [f"Data: {attrs['credit']}." if "credit" in attrs else "", attrs.get("caveat")]
+    if choice and settings["model"] in WITH_THRESHOLD and choice.threshold == settings["threshold"]:
+        remarks.insert(0, _SUGGESTED)
     return Study(
         result=fit,
         code=_script(gauge, own, everywhere, periods, options),
-        notes=(*filter(None, [*credit, gauge.series.attrs.get("caveat")]), *fit.notes),
+        notes=(*filter(None, remarks), *fit.notes),
         gauge=gauge,
         settings=settings,
         sample=sample,

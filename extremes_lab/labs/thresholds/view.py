@@ -28,7 +28,6 @@ _MODELS_OF = {
     "censor": ("egpd",),
     "run": ("gpd",),
     "trend": ("gev", "gpd"),
-    "interval": ("gev", "gpd", "egpd"),
     "gev_method": ("gev",),
     "coverage": ("gev",),
     "kernel_method": ("kernel",),
@@ -57,7 +56,9 @@ class ThresholdsView(LabView):
             self.controls[name].row
             for name in ("site", "model", "threshold", "censor", "run", "period", "trend")
         ]
-        restart = button("Start over", self.lab.reset, width=WIDTH + 1, margin=(4, 0, 0, 10))
+        restart = button(
+            "Reset the settings", self.lab._reset_own, width=WIDTH + 1, margin=(4, 0, 0, 10)
+        )
         return [*rows[:3], self._suggest, *rows[3:], self._hint, restart]
 
     def _own_tabs(self) -> list[Tab]:
@@ -85,7 +86,7 @@ class ThresholdsView(LabView):
         )
         return [
             Tab("Tail", grid, self._refresh_charts),
-            PlotTab(self, "Compare models", self._comparison),
+            PlotTab(self, "Compare models", self._comparison, stretch=True),
             PlotTab(self, "Choosing a threshold", self._choice),
             MapTab(self),
             Tab("Numbers", numbers, self._refresh_numbers),
@@ -99,6 +100,10 @@ class ThresholdsView(LabView):
         for name, models in _MODELS_OF.items():
             self.controls[name].row.visible = model in models
         self.controls["site"].row.visible = bool(gauge and gauge.places.are_many)
+        self.controls["interval"].row.visible = model in ("gpd", "egpd") or (
+            model,
+            self.lab.gev_method,
+        ) == ("gev", "mle")
         self._suggest.visible = model in studies.WITH_THRESHOLD
         self._hint.object = small(words.HOW_TO_READ[model])
 
@@ -110,7 +115,8 @@ class ThresholdsView(LabView):
         study = self.lab._outcome
         table = study.curve.curve
         periods = (table.index * study.gauge.per_year).round(9)
-        return table.set_axis(periods.rename(f"period_{study.gauge.period_unit}"))
+        table = table.set_axis(periods.rename(f"period_{study.gauge.period_unit}"))
+        return table.assign(year=int(study.at["at"])) if study.at else table
 
     def _refresh_numbers(self) -> None:
         study = self.lab._outcome
@@ -118,12 +124,14 @@ class ThresholdsView(LabView):
             study.test._repr_html_() if study.test else ""
         )
         rows = [
-            (f"{period:,.6g}", *words.level_with_interval(tuple(level)))
+            (f"{period:,.6g}", *words.level_with_interval(tuple(level)[:3]))
             for period, level in self._level_table().iterrows()
         ]
         headings = [
             f"Period ({study.gauge.period_unit})",
-            style.label("Level", study.result.units),
+            style.label(
+                f"Level for {study.at['at']:.0f}" if study.at else "Level", study.result.units
+            ),
             f"95% {study.curve.method} interval",
         ]
         self._levels.object = pd.DataFrame(rows, columns=headings).to_html(index=False, border=0)
@@ -132,8 +140,8 @@ class ThresholdsView(LabView):
         current, failures = self.lab._outcome, []
 
         def make() -> Any:
-            curves = []
-            for name, model in studies.MODELS.items():
+            curves, colours = [], []
+            for (name, model), colour in zip(studies.MODELS.items(), style.SERIES, strict=False):
                 try:
                     study = studies.run(current.gauge, current.settings | {"model": model})
                 except InputError as problem:
@@ -143,11 +151,22 @@ class ThresholdsView(LabView):
                     continue
                 estimate, interval = words.level_with_interval(study.level)
                 flag = ", flagged" if study.result.flagged else ""
+                flag += ", without the trend" if current.at and not study.at else ""
+                flag += f", for {study.at['at']:.0f}" if study.at and not current.at else ""
+                colours.append(colour)
                 curves.append(
                     dataclasses.replace(study.curve, label=f"{name}: {estimate} ({interval}){flag}")
                 )
             unit = current.gauge.period_unit, current.gauge.per_year
-            picture = tails.return_plot(curves, unit, frame_width=820, frame_height=370)
+            picture = tails.return_plot(
+                curves,
+                unit,
+                colours,
+                frame_width=None,
+                frame_height=None,
+                responsive=True,
+                min_height=300,
+            )
             title = f"Return levels. The legend gives the {words.level_name(current)}"
             return picture.opts(
                 title=title, toolbar=None, fontsize={"legend": "10pt", "title": "10pt"}

@@ -9,12 +9,12 @@ from .study import Study
 HOW_TO_READ = {
     "gpd": "Look for the lowest threshold above which the mean excess runs straight and the shape "
     "stays level. Then check that the QQ points keep to their band.",
-    "gev": "Each year gives one value, so there is no threshold to choose, but other large storms "
+    "gev": "Each year gives one value, so there is no threshold to choose, but other large events "
     "are ignored.",
     "egpd": "All wet values steer the fit, so its interval is narrow. It is only honest if the "
     "largest QQ points keep to their band.",
     "kernel": "The tail's scale comes from the density at the threshold, so the curve has no jump "
-    "there. Storms are not declustered.",
+    "there. Events are not declustered.",
 }
 CHOICE = (
     "For each candidate the peaks are resampled and refitted 100 times, and the discrepancy is the mean "
@@ -24,7 +24,7 @@ CHOICE = (
     "is your threshold."
 )
 COMPARISON = (
-    "The four models at this site, with the current settings; dotted lines bound their 95% intervals. "
+    "The models at this site, with the current settings; dotted lines bound their 95% intervals. "
     "Each interval assumes that its model is right, so where the models part, the doubt is greater than "
     "any one of them says."
 )
@@ -54,23 +54,12 @@ def sentence(study: Study) -> str:
     estimate, interval = level_with_interval(study.level)
     shape = fit.params["shape"].item()
     error = fit.standard_errors["shape"].item() if fit._has_likelihood else math.nan
-    tail = (
-        ""
-        if not error > 0
-        else "close to exponential"
-        if abs(shape) < error
-        else "heavy"
-        if shape > 0
-        else "bounded"
-    )
-    about = (
-        f"looks {tail} (ξ = {shape:.2f} ± {error:.2f})"
-        if tail
-        else f"has the shape ξ = {shape:.2f}"
+    about = f"{round(shape, 2) + 0.0:.2f}".replace("-", "−") + (
+        f" (standard error {error:.2f})" if error > 0 else ""
     )
     place = f"At {escape(gauge.places.label(gauge.number))}: " if gauge.places.are_many else ""
     text = (
-        f"{place}{escape(_sample(study))} The tail {about.replace('-', '−')}, and the "
+        f"{place}{escape(_sample(study))} With the tail's shape ξ = {about}, the "
         f"{level_name(study)} is <b>{estimate}&nbsp;{escape(fit.units)}</b> (95%: {interval})."
     )
     if study.test is not None and not math.isnan(p := study.test.p_value.item()):
@@ -91,11 +80,11 @@ def _sample(study: Study) -> str:
         light = f", those under {with_units(censor, fit.units)} censored" if censor else ""
         return f"{n:,} wet values are fitted{light}."
     often = (
-        f", {fit._rate[0] / gauge.per_year:.2g} a {gauge.period_unit[:-1]}"
+        f" ({fit._rate[0] / gauge.per_year:.2g} a {gauge.period_unit[:-1]})"
         if fit._rate[0] < 99 * gauge.per_year
         else ""
     )
-    kind = "storm peaks" if model == "gpd" and gauge.run else "values"
+    kind = "event peaks" if model == "gpd" and gauge.run else "values"
     return f"{n:,} {kind} lie above {with_units(fit.threshold.item(), fit.units)}{often}."
 
 
@@ -103,5 +92,5 @@ def map_caption(study: Study, notes: tuple[str, ...]) -> str:
     quantile = dict(study.everywhere.keywords).get("quantile")
     rule = f" Each site's threshold is its own {quantile:g} quantile." if quantile else ""
     flags = " ".join(note for note in notes if " sites " in note and "is missing" not in note)
-    speckle = "Sites are fitted one by one, so much of the speckle is chance."
+    speckle = "Sites are fitted one by one, so part of any pattern is chance."
     return f"Click a site to open it.{rule} {speckle} {flags}"
