@@ -37,11 +37,11 @@ def gev_sample(seed, shape, size, location=30, scale=10):
     )
 
 
-def assert_recovers(estimates, truth):
-    """Independent estimates average to the truth, within their error and a bias of 0.2 of their spread."""
+def assert_recovers(estimates, truth, bias=0.2):
+    """Independent estimates average to the truth, within their error and `bias` times their spread."""
     estimates = np.asarray(estimates)
     assert (
-        abs(estimates.mean() - truth) < (SIGMAS / np.sqrt(estimates.size) + 0.2) * estimates.std()
+        abs(estimates.mean() - truth) < (SIGMAS / np.sqrt(estimates.size) + bias) * estimates.std()
     )
 
 
@@ -87,3 +87,12 @@ def run(code, **names):
     """The variables of a script after it has run."""
     exec(code, names)
     return names
+
+
+def open_tab(view, title):
+    view._tab_bar.active = [tab.title for tab in view._tabs].index(title)
+    for worker in view.workers:
+        worker.wait()
+        assert worker.problem is None
+    view.refresh()
+    return view._tabs[view._tab_bar.active]

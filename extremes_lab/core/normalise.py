@@ -28,6 +28,7 @@ def normalise(data: Any, name: str = "data", *, like: xr.DataArray | None = None
     the normalised array `like`, if one is given.
     """
     notes: list[str] = []
+    data = labelled(data, name) if isinstance(data, xr.DataArray) else data
     data = _in_plane(_with_time(data, name), name, like, notes)
     return _tidied(_without_spare_dimensions(data, name, keep={"time"}), notes)
 

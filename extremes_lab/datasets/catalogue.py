@@ -206,4 +206,13 @@ ENTRIES = {
         maker="summer_heat",
         **_SYNTHETIC,
     ),
+    "synthetic_divide": Entry(
+        title="Synthetic yearly rain maxima at 80 stations on both sides of a mountain divide, 53 years",
+        layout="stations",
+        units="mm",
+        is_yearly=True,
+        file=None,
+        maker="divide",
+        **_SYNTHETIC,
+    ),
 }

@@ -1,6 +1,6 @@
 """Weather that is made up, with known parameters, for when no real set can be had.
 
-Both sets lie along a coast, with NaN over the sea. Their dependence is a Student t copula, so that
+The two grids lie along a coast, with NaN over the sea. Their dependence is a Student t copula, so that
 extremes stay dependent at all levels, and their margins are exact. The true parameters are the
 attributes and coordinates whose names start with ``true_``.
 """
@@ -12,9 +12,9 @@ from scipy import signal, special
 
 from ..core.seeds import stream
 from ..core.sites import Sites, sites_of
-from ..dependence import Stable
+from ..dependence import Power, Stable
 from ..margins.pareto import from_exponential
-from ..processes import Gaussian
+from ..processes import BrownResnick, Gaussian
 
 _DEGREES_OF_FREEDOM = 5
 
@@ -43,6 +43,40 @@ def summer_heat(seed: int) -> xr.DataArray:
     meaning = "daily maximum temperature"
     return _labelled(
         heat, land, times, truth | {"shape": shape}, fields, "temperature", meaning, "°C"
+    )
+
+
+def divide(seed: int) -> xr.DataArray:
+    """Brown-Resnick maxima whose storms seldom cross a ridge.
+
+    γ = (d/60 km)^1, where d also runs along a third axis, `true_latent`, that jumps 100 km at the ridge.
+    """
+    row, column = np.divmod(np.arange(80), 10)
+    x, y = (
+        15 * (k + stream(seed, 0, axis).uniform(0.1, 0.9, 80))
+        for axis, k in enumerate((column, row))
+    )
+    north = y - 60 - 0.2 * (x - 75) - 10 * np.sin(x / 22)  # of the ridge
+    latent, height = 50 * np.tanh(north / 3), np.exp(-((north / 22) ** 2))
+    location = 42 + 12 * height - 7 * np.tanh(north / 15)
+    process = BrownResnick(Power(60, 1), location, 0.27 * location, 0.1)
+    fields = process.simulate(np.column_stack([x, y, latent]), 53, seed=seed)
+    coords = {
+        "elevation": 400 + 2000 * height,
+        "true_latent": latent,
+        "true_location": location,
+        "true_scale": 0.27 * location,
+    }
+    maxima = fields.rename(sample="time").assign_coords(
+        {
+            "time": pd.date_range("1968", periods=53, freq="YS"),
+            "site": [f"S{k:02d}" for k in range(80)],
+        }
+        | {name: ("site", values) for name, values in coords.items()}
+    )
+    maxima.attrs = {"long_name": "synthetic yearly maximum of daily rain", "units": "mm"}
+    return maxima.rename("rain").assign_attrs(
+        true_shape=0.1, true_variogram_scale=60.0, true_variogram_alpha=1.0
     )
 
 

@@ -7,13 +7,39 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from ..core.checks import choice
 from ..core.errors import InputError
-from ..core.memory import require_memory
-from ..core.results import Result
+from ..core.memory import memory_limit, require_memory
+from ..core.results import Result, warn_of_fit
 from ..core.sites import Sites, as_sites
 from ..dependence.variograms import Variogram, require_variogram
+from .grids import GridSampler, grid_steps
 from .parameters import as_parameter, describe, parameter_at
-from .sampler import sampler_bytes
+from .sampler import BaseSampler, Sampler, sampler_bytes
+
+_MOST_EXACT_CELLS = 2500
+_TOLERATED_ERROR = 0.02
+
+
+def sampler_for(
+    variogram: Variogram, sites: Sites, method: str, stationary: bool = False
+) -> BaseSampler:
+    """See `Gaussian.simulate`."""
+    if choice("method", method, ("auto", "exact", "fast")) == "auto":
+        suits = (
+            len(sites) > _MOST_EXACT_CELLS
+            and grid_steps(sites)
+            and isinstance(variogram, Variogram)
+        )
+        method = "auto" if suits else "exact"
+    if method != "exact":
+        fast = GridSampler(variogram, sites, stationary)
+        if fast.error <= _TOLERATED_ERROR:
+            return fast
+        if method == "fast" or sampler_bytes(len(sites)) > memory_limit():
+            warn_of_fit(fast.attrs["notes"])
+            return fast
+    return Sampler(variogram, sites.points, stationary)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +80,7 @@ class Process(Result):
         chosen[sites.chosen] = defined
         sites = sites.only(chosen)
         require_memory(
-            sampler_bytes(len(sites)) + 16.0 * n * sites.mask.size,
+            16.0 * n * sites.mask.size,
             f"Simulating {n:,} fields at {len(sites):,} sites",
             "Ask for fewer fields or sites.",
         )

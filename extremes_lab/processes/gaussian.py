@@ -9,9 +9,8 @@ import xarray as xr
 from ..core import checks
 from ..core.arguments import recorded
 from ..core.parallel import blocks, thread_map
-from ..core.seeds import resolve_seed, stream
-from .base import Process
-from .sampler import BLOCK_EVENTS, Sampler
+from ..core.seeds import stream
+from .base import Process, sampler_for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,19 +30,26 @@ class Gaussian(Process):
     """
 
     @recorded
-    def simulate(self, sites: Any, n: int = 1, *, seed: int | None = None) -> xr.DataArray:
-        """Draw `n` exact fields, with dimensions (sample, site) or (sample, y, x)."""
-        n, seed = checks.count("n", n), resolve_seed(seed)
+    def simulate(
+        self, sites: Any, n: int = 1, *, seed: int | None = None, method: str = "auto"
+    ) -> xr.DataArray:
+        """Draw `n` fields, with dimensions (sample, site) or (sample, y, x).
+
+        `method` "exact" suits up to about 10,000 sites. "fast" takes even grids of millions of cells,
+        and puts the measured relative error of its variogram, usually well under 1%, in
+        ``attrs["variogram_error"]``. "auto" takes it for grids of over 2,500 cells, if within 2%.
+        """
+        n = checks.count("n", n)
         sites, location, scale = self._prepare(sites, n)
-        sampler = Sampler(self.variogram, sites.points, stationary=True)
+        sampler = sampler_for(self.variogram, sites, method, stationary=True)
         fields = np.empty((n, len(sites)))
 
         def fill(rows: slice) -> None:
-            draws = sampler.field(stream(seed, rows.start), rows.stop - rows.start)
+            draws = sampler.field(stream(seed or 0, rows.start), rows.stop - rows.start)
             fields[rows] = location + scale * draws
 
-        thread_map(fill, blocks(n, BLOCK_EVENTS), "Simulating fields")
-        return sites.wrap(fields, "sample").assign_attrs(seed=seed)
+        thread_map(fill, blocks(n, sampler.block), "Simulating fields")
+        return sites.wrap(fields, "sample").assign_attrs(sampler.attrs, seed=seed)
 
     def _title(self) -> str:
         return "Gaussian process"

@@ -12,10 +12,10 @@ from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.parallel import thread_map
 from ..core.progress import progress
-from ..core.seeds import resolve_seed, stream
-from .base import Process
+from ..core.seeds import stream
+from .base import Process, sampler_for
 from .risks import Risk, make_risk
-from .sampler import BLOCK_EVENTS, Sampler, relative_heights
+from .sampler import BaseSampler, relative_heights
 from .tail import Tail
 
 _MOST_BLOCKS_AT_ONCE = 32
@@ -73,6 +73,7 @@ class Pareto(Process):
         *,
         site: Any = None,
         risk_bound: float | None = None,
+        method: str = "exact",
     ) -> xr.DataArray:
         """Draw `n` exact, independent events whose risk reaches the threshold.
 
@@ -90,20 +91,23 @@ class Pareto(Process):
             For ``risk="site"``: the site's number or position.
         risk_bound : float, optional
             For a function that does not rise with every value: M such that r(x) ≤ M · max(x).
+        method : "exact", "fast" or "auto"
+            As in `Gaussian.simulate`.
 
         Returns
         -------
         DataArray
             With dimensions (sample, site) or (sample, y, x); NaN outside a mask.
         """
-        n, seed = checks.count("n", n), resolve_seed(seed)
+        n = checks.count("n", n)
         sites, location, scale = self._prepare(sites, n)
         tail = self._tail(location, scale)
         if threshold is not None:
             threshold = checks.number("threshold", threshold)
         functional = make_risk(risk, threshold, tail, sites, site, risk_bound)
-        events = _accepted(Sampler(self.variogram, sites.points), tail, functional, n, seed)
-        attrs: dict[str, object] = {"seed": seed, "threshold": functional.threshold}
+        sampler = sampler_for(self.variogram, sites, method)
+        events = _accepted(sampler, tail, functional, n, seed or 0)
+        attrs: dict[str, Any] = {"seed": seed, "threshold": functional.threshold} | sampler.attrs
         attrs["risk"] = risk if isinstance(risk, str) else "function"
         return sites.wrap(events, "sample").assign_attrs(attrs, units=self.units)
 
@@ -117,15 +121,15 @@ class Pareto(Process):
         return super()._facts() | {"shape": self.shape}
 
 
-def _accepted(sampler: Sampler, tail: Tail, risk: Risk, n: int, seed: int) -> np.ndarray:
+def _accepted(sampler: BaseSampler, tail: Tail, risk: Risk, n: int, seed: int) -> np.ndarray:
     """Algorithm 3 of de Fondeville & Wilhelm, with the drift −γ and a random anchor."""
 
     def of_block(block: int) -> np.ndarray:
         rng = stream(seed, block)
-        log_w = sampler.log_spectral(rng, BLOCK_EVENTS, risk.log_level)
+        log_w = sampler.log_spectral(rng, sampler.block, risk.log_level)
         heights, log_total = relative_heights(log_w, risk.log_level)
-        log_radius = rng.standard_exponential(BLOCK_EVENTS)
-        kept = np.arange(BLOCK_EVENTS)
+        log_radius = rng.standard_exponential(sampler.block)
+        kept = np.arange(sampler.block)
         if risk.needs_site_above_level:  # spares most proposals the transform
             kept = kept[log_radius + np.log(heights.max(axis=1)) >= -1e-6]
         events = tail.values(log_w[kept] + (log_radius - log_total)[kept, None])
@@ -135,9 +139,9 @@ def _accepted(sampler: Sampler, tail: Tail, risk: Risk, n: int, seed: int) -> np
     found = drawn = 0
     with progress("Simulating events", n) as advance:
         while found < n:
-            if drawn * BLOCK_EVENTS > max(_HOPELESS_PROPOSALS, found / _HOPELESS_SHARE):
+            if drawn * sampler.block > max(_HOPELESS_PROPOSALS, found / _HOPELESS_SHARE):
                 raise InputError(
-                    f"Only {found} of {drawn * BLOCK_EVENTS:,} proposals reached the threshold: "
+                    f"Only {found} of {drawn * sampler.block:,} proposals reached the threshold: "
                     "such events hardly occur under this variogram. Use a smaller region, a "
                     "larger variogram scale or another risk."
                 )

@@ -1,6 +1,7 @@
 """Exact draws of a Gaussian field with a given variogram, and of its spectral functions."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -24,16 +25,80 @@ def sampler_bytes(n_sites: int) -> float:
     return 10.0 * n_sites**2 + 100.0 * BLOCK_EVENTS * n_sites
 
 
-class Sampler:
-    """The factorised covariance of one variogram at one set of points.
+def require_moderate(variogram: Variogram, gamma: np.ndarray) -> None:
+    if not gamma.max() < _LARGEST_GAMMA:
+        raise InputError(
+            f"{variogram!r} reaches {gamma.max():.3g} between these sites, too large to "
+            "simulate. Is its scale in km, like the sites?"
+        )
 
-    With `stationary`, a bounded variogram gives the field of covariance limit − γ. Otherwise
-    only the differences between sites have a meaning.
+
+class Lookup(NamedTuple):
+    """γ between sites i and j is ``table[first[i] + second[j]]``, for a matrix and a grid's lags alike."""
+
+    table: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+
+
+class BaseSampler:
+    """A source of Gaussian fields with one variogram at one set of sites, `block` at a time.
+
+    If `stationary`, the covariance is the variogram's limit less γ. Otherwise only the differences
+    between sites have a meaning.
     """
+
+    block: int
+    stationary: bool
+    error = 0.0
+
+    @property
+    def lookup(self) -> Lookup:
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Fields with shape (n, sites), each with an arbitrary constant unless `stationary`."""
+        raise NotImplementedError
+
+    def _anchor(self, fields: np.ndarray, anchors: np.ndarray) -> None:
+        raise NotImplementedError
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What simulated fields say about an approximation."""
+        note = f"These fields are approximate: their variogram is off by up to {self.error:.2%}."
+        return {"variogram_error": self.error, "notes": note} if self.error else {}
+
+    def field(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Gaussian fields with shape (n, sites): stationary, or else 0 at the first site."""
+        draws = self.draw(rng, n)
+        return draws if self.stationary else draws - draws[:, :1]
+
+    def log_spectral(self, rng: np.random.Generator, n: int, log_level: np.ndarray) -> np.ndarray:
+        """log W for W(s) = exp(G(s) − G(j) − γ(s − j)), with shape (n, sites).
+
+        The anchor j is drawn with probability ∝ 1/t(j), where `log_level` is log t. Then
+        W / Σ(W/t) is the angular part of a Pareto process, given that Σ(Y/t) exceeds 1.
+        """
+        chances = np.exp(log_level.min() - log_level).cumsum()
+        anchors = np.searchsorted(chances, rng.random(n) * chances[-1], side="right")
+        fields = self.draw(rng, n)
+        self._anchor(fields, anchors)
+        return fields
+
+
+class Sampler(BaseSampler):
+    """Exact, at any points, by a factorised covariance."""
+
+    block = BLOCK_EVENTS
 
     def __init__(self, variogram: Variogram, points: np.ndarray, stationary: bool = False) -> None:
         n = len(points)
-        require_memory(sampler_bytes(n), f"Simulating at {n:,} sites", "Use fewer sites.")
+        require_memory(
+            sampler_bytes(n),
+            f"Simulating at {n:,} sites",
+            "Use fewer sites or, on a grid, method='fast'.",
+        )
         self.gamma = np.empty((n, n), np.float32)
         self.stationary = stationary and math.isfinite(variogram.limit)
         for jitter in _JITTERS:
@@ -58,11 +123,7 @@ class Sampler:
         """
         centre = np.argmin(((points - points.mean(axis=0)) ** 2).sum(axis=1))
         half = variogram.between(points, points[[centre]])[:, 0]
-        if not half.max() < _LARGEST_GAMMA:
-            raise InputError(
-                f"{variogram!r} reaches {half.max():.3g} between these sites, too large to "
-                "simulate. Is its scale in km, like the sites?"
-            )
+        require_moderate(variogram, half)
         half = half + 0.5 * (half.mean() or 1.0)
         if self.stationary:
             half = np.full(len(points), variogram.limit / 2)
@@ -78,25 +139,16 @@ class Sampler:
 
         return thread_map(strip, cholesky.strips_of(len(points)), "Building the covariance")
 
-    def field(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        """Gaussian fields with shape (n, sites): stationary, or else 0 at the first site."""
-        draws = self._draw(rng, n)
-        return draws if self.stationary else draws - draws[:, :1]
+    @property
+    def lookup(self) -> Lookup:
+        n = len(self.gamma)
+        return Lookup(self.gamma.ravel(), n * np.arange(n), np.arange(n))
 
-    def _draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
         return cholesky.multiply(self._strips, normals(rng, (n, len(self.gamma))))
 
-    def log_spectral(self, rng: np.random.Generator, n: int, log_level: np.ndarray) -> np.ndarray:
-        """log W for W(s) = exp(G(s) − G(j) − γ(s − j)), with shape (n, sites).
-
-        The anchor j is drawn with probability ∝ 1/t(j), where `log_level` is log t. Then
-        W / Σ(W/t) is the angular part of a Pareto process, given that Σ(Y/t) exceeds 1.
-        """
-        chances = np.exp(log_level.min() - log_level).cumsum()
-        anchors = np.searchsorted(chances, rng.random(n) * chances[-1], side="right")
-        fields = self._draw(rng, n)
+    def _anchor(self, fields: np.ndarray, anchors: np.ndarray) -> None:
         _anchor(fields, anchors, self.gamma)
-        return fields
 
 
 @njit(nogil=True, cache=True)

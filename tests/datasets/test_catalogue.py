@@ -92,3 +92,15 @@ def test_synthetic_heat_has_its_true_parameters_and_follows_its_seed():
     assert stats.kstest(here, margin.cdf).pvalue > 1e-3
     assert set(heat.time.dt.month.values) == {6, 7, 8, 9}
     assert heat.equals(demo("synthetic_heat")) and not heat.equals(demo("synthetic_heat", seed=1))
+
+
+def test_storms_seldom_cross_the_synthetic_divide():
+    maxima = demo("synthetic_divide")
+    theta, latent = xl.dependence.extremal_coefficients(maxima), maxima["true_latent"].values
+    truth = xl.dependence.Power(60, 1).theta(
+        np.hypot(theta["distance"], latent[:, None] - latent).values
+    )
+    near, across = (theta["distance"] < 40).values, latent[:, None] * latent < 0
+    for pairs in (near & across, near & ~across):  # one pair's θ has an error of 0.1 in 53 years
+        assert abs((theta.values - truth)[pairs].mean()) < 0.1
+    assert theta.values[near & across].mean() > theta.values[near & ~across].mean() + 0.15
