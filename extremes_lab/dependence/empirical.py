@@ -1,5 +1,6 @@
 """The empirical extremogram: how often a site is extreme, given that another one is."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,13 @@ from ..core.arguments import recorded
 from ..core.axes import regular_step
 from ..core.errors import InputError
 from ..core.normalise import normalise, notes_of
+from ..core.parallel import thread_map
 from ..core.records import as_table, no_exceedances, ratio, site_quantiles
 from ..core.results import Result
 from ..core.sites import SAME_SPOT_KM, sites_of
+from .classes import Classes
 from .counting import count_at_sites, count_on_grid
+from .resampling import time_blocks
 
 _FEW_SITES = 100
 
@@ -27,7 +31,10 @@ class Extremogram(Result):
     Attributes
     ----------
     by_distance : DataArray
-        χ in distance classes, with each class's mean `distance` and its number of `trials`.
+        χ in distance classes, with each class's mean `distance`, its number of `trials` and, after a
+        bootstrap, the `lower` and `upper` ends of its band.
+    by_direction : DataArray or None
+        The same for each `direction`, in degrees anticlockwise from east; NaN where a class has no lag.
     lag_map : DataArray
         χ over the lags `dy` and `dx`, in km north and east.
     lags : DataFrame
@@ -41,6 +48,7 @@ class Extremogram(Result):
     quantile: float
     n_exceedances: int
     notes: tuple[str, ...] = ()
+    by_direction: xr.DataArray | None = None
 
     def _title(self) -> str:
         return f"Empirical extremogram above the {self.quantile:g} quantile"
@@ -54,7 +62,17 @@ class Extremogram(Result):
 
 @recorded
 def extremogram(
-    data: Any, quantile: float = 0.995, *, max_distance: float | None = None, n_classes: int = 30
+    data: Any,
+    quantile: float = 0.995,
+    *,
+    max_distance: float | None = None,
+    n_classes: int = 30,
+    classes: str = "width",
+    n_directions: int = 4,
+    n_boot: int = 0,
+    block: Any = None,
+    level: float = 0.95,
+    seed: int | None = 0,
 ) -> Extremogram:
     """Estimate χ by distance and by lag (de Fondeville & Wilhelm, equation 16).
 
@@ -71,7 +89,17 @@ def extremogram(
         The longest lag, in km. By default half the region's longer side, or all pairs if there
         are at most 100 sites.
     n_classes : int
-        The most distance classes to use. They are of equal width.
+        The most distance classes to use.
+    classes : "width" or "count"
+        Classes of equal width, or with equally many pairs, which suits scattered gauges.
+    n_directions : int
+        The number of sectors in half a circle. The first is centred on east.
+    n_boot : int
+        If not 0, resample blocks of time so often, for bands that hold the share `level`.
+    block : int or str, optional
+        The blocks' length, in steps or as a duration. It should outlast a storm. By default the root of
+        the record's length, or single years for yearly data.
+    seed : int, optional
 
     Examples
     --------
@@ -97,11 +125,14 @@ def extremogram(
     notes = [*notes_of(data), *_site_notes(levels, per_site)]
     levels = np.where(per_site > 0, levels, np.nan)
     steps = _grid_steps(data)
-    if steps is None:
-        lags = count_at_sites(table, levels, points, max_distance)
-    else:
-        cube = table.reshape(data.shape)
-        lags = count_on_grid(cube, levels.reshape(data.shape[1:]), steps, max_distance)
+
+    def count(times: Any) -> pd.DataFrame:
+        if steps is None:
+            return count_at_sites(table[times], levels, points, max_distance)
+        cube = table.reshape(data.shape)[times]
+        return count_on_grid(cube, levels.reshape(data.shape[1:]), steps, max_distance)
+
+    lags = count(slice(None))
     distance = np.hypot(lags["dx"], lags["dy"])
     if twins := (distance <= SAME_SPOT_KM).sum():
         notes.append(f"{twins:,} pairs of sites stand at one spot and were left out.")
@@ -114,12 +145,28 @@ def extremogram(
             "an exceedance. Use more sites, a longer record or a larger max_distance."
         )
     lags["chi"] = lags["joint"] / lags["trials"]
-    classes = np.ceil(distance / distance.max() * n_classes - 1e-9)
-    lags["distance_class"] = np.unique(classes, return_inverse=True)[1]
-    if steps is None:
-        steps = (distance.max() / np.clip(np.sqrt(len(lags)) // 3, 2, 25),) * 2
+    binning = Classes.of(lags, n_classes, classes, n_directions, on_grid=steps is not None)
+    lags["distance_class"] = binning.by_distance(lags)
+    by_block = None
+    if n_boot:
+        owner = time_blocks(data, block)
+        spans = [
+            slice(*ends)
+            for ends in itertools.pairwise(np.searchsorted(owner, range(owner[-1] + 2)))
+        ]
+        by_block = np.array(
+            thread_map(lambda span: binning.counts(count(span)), spans, "Counting by blocks")
+        )
+    by_distance, by_direction = binning.estimates(lags, by_block, (n_boot, level, seed or 0))
+    cell = steps or (distance.max() / np.clip(np.sqrt(len(lags)) // 3, 2, 25),) * 2
     return Extremogram(
-        _by_distance(lags), _lag_map(lags, steps), lags, quantile, int(per_site.sum()), tuple(notes)
+        by_distance,
+        _lag_map(lags, cell),
+        lags,
+        quantile,
+        int(per_site.sum()),
+        tuple(notes),
+        by_direction,
     )
 
 
@@ -137,19 +184,6 @@ def _site_notes(levels: np.ndarray, per_site: np.ndarray) -> list[str]:
         "sites have a quantile of 0, so any rain there counts as extreme.": levels == 0,
     }
     return [f"{found.sum():,} {text}" for text, found in troubles.items() if found.any()]
-
-
-def _by_distance(lags: pd.DataFrame) -> xr.DataArray:
-    reach = np.hypot(lags["dx"], lags["dy"]) * lags["trials"]
-    joint, trials, reach = (
-        np.bincount(lags["distance_class"], column)
-        for column in (lags["joint"], lags["trials"], reach)
-    )
-    coords = {
-        "distance": ("distance", reach / trials, {"units": "km"}),
-        "trials": ("distance", trials.astype(int)),
-    }
-    return xr.DataArray(joint / trials, coords, "distance", "chi")
 
 
 def _lag_map(lags: pd.DataFrame, steps: tuple[float, float]) -> xr.DataArray:

@@ -14,7 +14,7 @@ from ..core.progress import progress
 from ..core.results import Result, flag_fit
 from .empirical import Extremogram
 from .search import SearchSpace
-from .variograms import Bridging, Variogram
+from .variograms import Bridging, Variogram, require_variogram
 
 _MOST_LAGS = 8000
 
@@ -44,6 +44,15 @@ class ExtremogramFit(Result):
     def params(self) -> dict[str, float]:
         """The variogram's parameters by name."""
         return self.variogram.params
+
+    def misfit(self, variogram: Variogram | None = None) -> dict[str, float]:
+        """The `rmse` on the same lags, of this fit or any other variogram."""
+        require_variogram(variogram := self.variogram if variogram is None else variogram)
+        return {
+            "rmse": float(
+                np.linalg.norm(_residuals(variogram, _weighted_lags(self.empirical.lags)))
+            )
+        }
 
     def _title(self) -> str:
         return "Variogram fitted to the extremogram by least squares"
@@ -84,47 +93,64 @@ def fit_extremogram(
     """
     if not isinstance(empirical, Extremogram):
         raise InputError("empirical must be the result of xl.dependence.extremogram(data).")
-    dx, dy, chi, weight = _weighted_lags(empirical.lags)
-    space = SearchSpace(family, np.hypot(dx, dy), anisotropy, fixed)
-    _require_enough_lags(dx, dy, space)
-    root_weight = np.sqrt(weight / weight.sum())
-
-    def residuals(vector: np.ndarray) -> np.ndarray:
-        return root_weight * (space.variogram(vector).chi(dx, dy) - chi)
-
-    vector, converged = np.empty(0), True
-    if space.free:
-        starts, runs = space.starts(), []
-        with serial_blas(), progress("Fitting the variogram", len(starts)) as advance:
-            for start in starts:
-                bounds = space.low, space.high
-                runs.append(optimize.least_squares(residuals, start, bounds=bounds, gtol=1e-14))
-                advance(1)
-        best = min(runs, key=lambda run: run.cost)
-        vector, converged = best.x, bool(best.success)
-    boundary = space.on_boundary(vector)
-    if "scale" in space.free and space.variogram(vector).chi(dx, dy).max() < 1e-5:
-        boundary = tuple(dict.fromkeys(("scale", *boundary)))  # flat: no dependence at any lag
+    rows = _weighted_lags(empirical.lags)
+    space = SearchSpace(family, np.hypot(rows[0], rows[1]), anisotropy, fixed)
+    require_enough_lags(rows[0], rows[1], space)
+    vector, converged = closest(space, rows)
+    boundary = space.on_boundary(vector, rows[:2].T)
     notes = empirical.notes + flag_fit("The variogram fit", converged, boundary)
-    rmse = float(np.linalg.norm(residuals(vector)))
+    rmse = float(np.linalg.norm(_residuals(space.variogram(vector), rows)))
     return ExtremogramFit(space.canonical(vector), empirical, rmse, converged, boundary, notes)
 
 
+def closest(
+    space: SearchSpace, rows: np.ndarray, tolerance: float = 1e-8
+) -> tuple[np.ndarray, bool]:
+    """The best point of the space for rows dx, dy, χ and weight, and whether its search converged."""
+    if not space.free:
+        return np.empty(0), True
+
+    def residuals(vector: np.ndarray) -> np.ndarray:
+        return _residuals(space.variogram(vector), rows)
+
+    starts, runs = space.starts(), []
+    options = {"bounds": (space.low, space.high), "gtol": 1e-14, "ftol": tolerance}
+    with serial_blas(), progress("Fitting the variogram", len(starts)) as advance:
+        for start in starts:
+            runs.append(optimize.least_squares(residuals, start, **options))
+            advance(1)
+    best = min(runs, key=lambda run: run.cost)
+    return best.x, bool(best.success)
+
+
+def _residuals(variogram: Variogram, rows: np.ndarray) -> np.ndarray:
+    dx, dy, chi, weight = rows
+    return np.sqrt(weight / weight.sum()) * (variogram.chi(dx, dy) - chi)
+
+
 def _weighted_lags(lags: pd.DataFrame) -> np.ndarray:
-    """Rows dx, dy, χ and weight. Too many lags are pooled in cells that widen with distance."""
+    """Rows dx, dy, χ and weight."""
     weight = lags["trials"] / lags.groupby("distance_class")["trials"].transform("sum")
-    rows = np.vstack([lags["dx"], lags["dy"], lags["chi"], weight])
-    if len(lags) <= _MOST_LAGS:
+    return pooled(np.vstack([lags["dx"], lags["dy"], lags["chi"], weight]), _MOST_LAGS, 0.05)
+
+
+def pooled(rows: np.ndarray, most: int, width: float) -> np.ndarray:
+    """If there are too many lags, their means in cells of that `width` in log distance and in angle."""
+    if rows.shape[1] <= most:
         return rows
-    rows[:2] *= np.where(rows[1] < 0, -1, 1)
-    ring = np.floor(np.log(np.hypot(rows[0], rows[1])) / 0.05)
-    sector = np.floor(np.arctan2(np.abs(rows[1]), rows[0]) / 0.05)
+    dx, dy = rows[:2] * np.where(rows[1] < 0, -1, 1)
+    ring, sector = (
+        np.floor(np.log(np.hypot(dx, dy)) / width),
+        np.floor(np.arctan2(np.abs(dy), dx) / width),
+    )
     cell = np.unique(ring * 100 + sector, return_inverse=True)[1]
     total = np.bincount(cell, rows[3])
-    return np.vstack([*(np.bincount(cell, row * rows[3]) / total for row in rows[:3]), total])
+    return np.vstack(
+        [*(np.bincount(cell, row * rows[3]) / total for row in (dx, dy, rows[2])), total]
+    )
 
 
-def _require_enough_lags(dx: np.ndarray, dy: np.ndarray, space: SearchSpace) -> None:
+def require_enough_lags(dx: np.ndarray, dy: np.ndarray, space: SearchSpace) -> None:
     directional = {"ratio", "angle"} & space.free.keys()
     if directional and np.unique((np.degrees(np.arctan2(dy, dx)) % 180).round(3)).size < 3:
         raise InputError(

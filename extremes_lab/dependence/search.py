@@ -64,9 +64,22 @@ class SearchSpace:
             gamma = gamma.replace(ratio=1 / gamma.ratio, **turned)
         return gamma.replace(angle=gamma.angle % 180) if "angle" in self.free else gamma
 
-    def on_boundary(self, vector: np.ndarray) -> tuple[str, ...]:
-        """The parameters that lie at a bound."""
+    def vector(self, variogram: Variogram) -> np.ndarray:
+        """The point of the space at which a variogram lies."""
+        return self._vector([variogram.params[name] for name in self.free])
+
+    def slopes(self, vector: np.ndarray) -> np.ndarray:
+        """How fast each parameter changes with its entry of the vector."""
+        logarithmic = [search.logarithmic for search in self.free.values()]
+        return np.where(
+            logarithmic, np.exp(vector), [math.degrees(1) if k == "angle" else 1 for k in self.free]
+        )
+
+    def on_boundary(self, vector: np.ndarray, lags: np.ndarray | None = None) -> tuple[str, ...]:
+        """The parameters that lie at a bound. So does the scale, if there is no dependence at any lag."""
         margin = np.minimum(vector - self.low, self.high - vector)
+        if lags is not None and self.variogram(vector).chi(*lags.T).max() < 1e-5:
+            margin[[name == "scale" for name in self.free]] = 0
         return tuple(name for name, gap in zip(self.free, margin, strict=True) if gap < _NEAR_BOUND)
 
     def _vector(self, values: Any) -> np.ndarray:

@@ -78,7 +78,13 @@ class Variogram:
         return 2 - self.chi(h, dy)
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The matrix of γ between two sets of positions, of shapes (n, 2) and (m, 2)."""
+        """The matrix of γ between two sets of positions, of shapes (n, 2) and (m, 2).
+
+        Further columns are more axes, on which distance counts as it does along `angle`.
+        """
+        if first.shape[1] > 2:
+            dx, dy, *further = np.moveaxis(first[:, None] - second, -1, 0)
+            return self(np.sqrt(self._distance(dx, dy) ** 2 + np.square(further).sum(axis=0)))
         dx, x_index = _distinct_lags(first[:, 0], second[:, 0])
         dy, y_index = _distinct_lags(first[:, 1], second[:, 1])
         if dx.size * dy.size < x_index.size:  # on a grid, few lags recur many times

@@ -20,7 +20,7 @@ class Runs(NamedTuple):
     ticks: np.ndarray
 
     @classmethod
-    def of(cls, data: xr.DataArray, run: Any) -> "Runs":
+    def of(cls, data: xr.DataArray, run: Any, name: str = "run") -> "Runs":
         """From a number of steps or a duration. Steps without a row pass like any other."""
         step, ticks = step_seconds(data), np.arange(len(data), dtype=float)
         if step:
@@ -28,10 +28,10 @@ class Runs(NamedTuple):
         elif "time" in data.coords and data["time"].dtype.kind in "iu":
             ticks = data["time"].values.astype(float)
         if run is None or isinstance(run, int | float | np.number):
-            return cls(0 if run is None else checks.count("run", run, at_least=0), ticks)
+            return cls(0 if run is None else checks.count(name, run, at_least=0), ticks)
         if not step:
-            raise InputError(f"Without dates, run is a number of steps, not {run!r}.")
-        return cls(checks.number("run", seconds_in(run, "run") / step, at_least=0), ticks)
+            raise InputError(f"Without dates, {name} is a number of steps, not {run!r}.")
+        return cls(checks.number(name, seconds_in(run, name) / step, at_least=0), ticks)
 
 
 def exceedances(rows: np.ndarray, threshold: np.ndarray) -> Samples:

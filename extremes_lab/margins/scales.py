@@ -11,9 +11,13 @@ import xarray as xr
 
 from ..core import checks
 from ..core.errors import InputError
+from ..core.kernels import kernel
+from ..core.memory import require_memory
 from ..core.normalise import as_record
+from ..core.parallel import blocks, thread_map
 
 _LOG_2 = np.log(2)
+_BLOCK_VALUES = 2**18
 
 
 def flip(t: Any) -> np.ndarray:
@@ -70,12 +74,36 @@ def rank_transform(data: Any, scale: str = "uniform") -> xr.DataArray:
     >>> xl.margins.rank_transform([30.0, 10.0, 20.0]).values
     array([0.75, 0.25, 0.5 ])
     """
-    from scipy import stats  # slow to import
-
     scale, data = scale_name(scale), as_record(data)
-    values = data.values
-    if np.isinf(values).any():
+    require_memory(
+        8.0 * data.size + data.nbytes, "Ranking", "Select a shorter period or smaller area."
+    )
+    table = data.values.reshape(len(data), -1)
+    if np.isinf(table).any():
         raise InputError("data holds infinite values. Mark missing values as NaN.")
-    ranks = stats.rankdata(values, axis=0, nan_policy="omit").astype(float)
-    t = -np.log(ranks / ((~np.isnan(values)).sum(axis=0) + 1))
-    return xr.DataArray(onto_scale(t, scale), data.coords, data.dims, scale)
+    result = np.empty(table.shape)
+
+    def fill(sites: slice) -> None:
+        rows = np.ascontiguousarray(table[:, sites].T, float)
+        ranks = np.full(rows.shape, np.nan)
+        for row, order, own in zip(rows, np.argsort(rows, axis=1), ranks, strict=True):
+            common_ranks(row, order, row, own)
+        ranks /= (~np.isnan(rows)).sum(axis=1, keepdims=True) + 1
+        result[:, sites] = onto_scale(-np.log(ranks), scale).T
+
+    thread_map(fill, blocks(table.shape[1], _BLOCK_VALUES // len(table)), "Ranking")
+    return xr.DataArray(result.reshape(data.shape), data.coords, data.dims, scale)
+
+
+@kernel
+def common_ranks(own: np.ndarray, order: np.ndarray, other: np.ndarray, ranks: np.ndarray) -> None:
+    """Ranks among the times that `other` has too, with ties averaged."""
+    start, below = 0, 0
+    while start < own.size and not np.isnan(own[order[start]]):
+        stop, tied = start, 0
+        while stop < own.size and own[order[stop]] == own[order[start]]:
+            tied += not np.isnan(other[order[stop]])
+            stop += 1
+        for k in range(start, stop):
+            ranks[order[k]] = below + (tied + 1) / 2
+        start, below = stop, below + tied

@@ -1,16 +1,25 @@
 """Fit the paper's model: pooled margins, and dependence from the radar."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arguments import recorded
+from ..core.checks import choice
 from ..core.normalise import normalise
 from ..core.records import as_table, site_means, units_of
 from ..core.sites import sites_of
-from ..dependence import Bridging, ExtremogramFit, Variogram, extremogram, fit_extremogram
+from ..dependence import (
+    Bridging,
+    ExtremogramFit,
+    ScoreFit,
+    Variogram,
+    extremogram,
+    fit_extremogram,
+    fit_gradient_score,
+)
 from ..margins import PooledTail, fit_pooled_tail
 from ..processes import Pareto
 
@@ -22,11 +31,11 @@ class FittedPareto(Pareto):
     Attributes
     ----------
     margins : PooledTail
-    dependence : ExtremogramFit
+    dependence : ExtremogramFit or ScoreFit
     """
 
     margins: PooledTail = field(kw_only=True)
-    dependence: ExtremogramFit = field(kw_only=True)
+    dependence: ExtremogramFit | ScoreFit = field(kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
@@ -51,6 +60,7 @@ def fit(
     family: type[Variogram] = Bridging,
     anisotropy: bool = True,
     max_distance: float | None = None,
+    method: str = "least_squares",
 ) -> FittedPareto:
     """Fit a generalised Pareto process to radar rain, and to gauges if there are any.
 
@@ -68,6 +78,9 @@ def fit(
     anisotropy : bool
     max_distance : float, optional
         The longest lag of the extremogram, in km.
+    method : "least_squares" or "gradient_score"
+        For the variogram: `fit_extremogram`, or `fit_gradient_score`, which gives standard errors
+        and heeds short distances most.
 
     Examples
     --------
@@ -76,6 +89,7 @@ def fit(
     >>> process.converged, process.units, type(process.variogram).__name__
     (True, 'mm/h', 'Bridging')
     """
+    choice("method", method, ("least_squares", "gradient_score"))
     radar = normalise(radar, "radar")
     measured = radar if gauges is None else normalise(gauges, "gauges", like=radar)
     table, cells = as_table(radar, "radar"), sites_of(radar)
@@ -84,7 +98,14 @@ def fit(
         covariates = {"mean": cells.wrap(site_means(table))}
     margins = fit_pooled_tail(measured, quantile, covariates=covariates)
     on_a_line = np.linalg.matrix_rank(cells.points - cells.points[0]) < 2
-    dependence = fit_extremogram(empirical, family, anisotropy=anisotropy and not on_a_line)
+    anisotropy = anisotropy and not on_a_line
+    dependence: ExtremogramFit | ScoreFit
+    if method == "least_squares":
+        dependence = fit_extremogram(empirical, family, anisotropy=anisotropy)
+    else:
+        dependence = replace(
+            fit_gradient_score(radar, family, quantile, anisotropy=anisotropy), empirical=empirical
+        )
 
     notes = list(dict.fromkeys(margins.notes + dependence.notes))
     if units_of(measured) != units_of(radar):

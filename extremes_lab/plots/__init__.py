@@ -7,7 +7,7 @@ from typing import Any
 from ..core.progress import in_notebook
 
 __all__ = ["plot"]
-_DRAWINGS = ("fields", "margins", "tails", "dependence", "network")
+_DRAWINGS = ("fields", "margins", "tails", "dependence", "joint", "network")
 
 
 def plot(result: Any, **options: Any) -> Any:
@@ -16,13 +16,15 @@ def plot(result: Any, **options: Any) -> Any:
     Parameters
     ----------
     result
-        A field, simulated fields, a record, a variogram, an extremogram, a fit, a QQ
+        A field, simulated fields, a record, a variogram, extremal coefficients, an
+        extremogram, χ by quantile, a joint risk, a fit, a QQ
         diagnostic, a return curve or a list of them, a threshold scan or choice, a plan, a
         comparison or a boundary effect.
     **options
         `step` for a plan; `site` for a marginal fit; `period` for the maps of one; `threshold` to
         mark on a scan; `process` for a boundary effect;
-        `max_distance` for a variogram; `stations` and `threshold` for simulated fields;
+        `max_distance` for a variogram; `variogram` to draw over an estimate of dependence;
+        `stations` and `threshold` for simulated fields;
         `compact` for a record.
 
     Examples

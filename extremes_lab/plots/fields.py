@@ -11,6 +11,7 @@ from ..core.normalise import as_record, normalise_field
 from ..core.records import units_of
 from ..core.sites import as_points, values_at
 from . import style
+from .dependence import theta_cloud
 from .maps import cropped, field_map, markers, overlay
 from .records import record_plot
 from .registry import draw
@@ -20,8 +21,15 @@ _MOST_PANELS = 6
 
 @draw.register
 def _array(
-    data: xr.DataArray, stations: Any = None, threshold: float | None = None, compact: bool = False
+    data: xr.DataArray,
+    stations: Any = None,
+    threshold: float | None = None,
+    compact: bool = False,
+    variogram: Any = None,
 ) -> Any:
+    if "other_site" in data.dims:
+        upper = np.triu_indices(len(data), 1)
+        return theta_cloud(data["distance"].values[upper], data.values[upper], variogram)
     quantity = style.label(str(data.attrs.get("long_name", data.name or "value")), units_of(data))
     if "sample" in data.dims:
         threshold = data.attrs.get("threshold") if threshold is None else threshold

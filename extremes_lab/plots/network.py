@@ -25,6 +25,8 @@ _POSITION = hv.Dimension("position", label="Position on the line")
 @draw.register
 def _fitted(process: FittedPareto) -> Any:
     empirical, size = process.dependence.empirical, 175
+    if empirical is None:
+        return draw(process.margins)
     frame = {"frame_width": 235, "frame_height": size}
     panels = [
         by_distance(empirical, process.variogram, **frame),

@@ -15,6 +15,12 @@ def results(rain, fitted):
     maxima = xl.margins.block_maxima(daily_rain := xl.datasets.load("synthetic_rain")[:, 6:9, 8:12])
     gev, series = xl.margins.fit_gev(maxima), daily_rain[:, 0, 0]
     return {
+        "coefficients": xl.dependence.extremal_coefficients(maxima),
+        "pairwise fit": xl.dependence.fit_pairwise(maxima),
+        "score fit": xl.dependence.fit_gradient_score(daily_rain),
+        "bands": xl.dependence.extremogram(daily_rain, 0.9, n_boot=20, block="3650D"),
+        "fading": xl.dependence.chi_by_quantile(maxima),
+        "joint risk": xl.processes.joint_risk(WEAK, LINE[::20], n=1000),
         "GEV maps": gev,
         "GEV at a site": gev.sel(0),
         "GEV without positions": xl.margins.fit_gev(maxima.values.reshape(50, -1)),

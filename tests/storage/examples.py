@@ -18,8 +18,14 @@ def examples():
     names = {"site": ["=1+1", "<b>Zürich</b>"], "time": times, "a/b": ("site", [True, False])}
     series = xl.datasets.load("synthetic_rain")[:7305, 8:10, 10:12]
     maxima, one = xl.margins.block_maxima(series), series[:1500, 0, 0]
+    stations = xl.datasets.load("synthetic_divide")[:, :8]
     trend = xl.margins.fit_gev(maxima, location_by="time")
     results = [
+        xl.dependence.fit_pairwise(stations, fixed={"alpha": 1}),
+        xl.dependence.chi_by_quantile(stations, [0.5, 0.8]),
+        xl.dependence.fit_gradient_score(rain, quantile=0.9),
+        xl.processes.BrownResnick(gamma, [1, 2], 2, [0, 0.1], units="mm"),
+        xl.processes.joint_risk(gamma, [0, 1, 2], n=1000),
         trend,
         trend.likelihood_ratio_test(),
         trend.return_curve([10, 100], site=0),
