@@ -23,12 +23,12 @@ TIMER = """() => {{
 }}"""
 
 
-def repaint(visit, setting, source="gain", column="gain", repeats=12):
+def repaint(visit, setting, source="gain", column="gain", pick="", repeats=12):
     visit.slider(setting).focus()
     times = []
     for turn in range(repeats):
         visit.page.wait_for_timeout(400)
-        visit.page.evaluate(TIMER.format(column=column_js(source, column)))
+        visit.page.evaluate(TIMER.format(column=column_js(source, column) + pick))
         visit.page.keyboard.press("ArrowRight" if turn < repeats // 2 else "ArrowLeft")
         times.append(visit.page.evaluate("() => window.repainted"))
     return f"{statistics.median(times):.0f} ms (slowest {max(times):.0f})"
@@ -40,6 +40,18 @@ def thresholds(visit):
         "thresholds: repaint after a threshold change",
         "250 ms",
         repaint(visit, "threshold", "levels_here", "y"),
+    )
+    visit.page.close()
+
+
+def variogram(visit, kind):
+    visit.until("field_image", "v.length > 0")
+    took = repaint(visit, "alpha", "field_image", "image", pick=".map(image => image[5050])")
+    visit.page.close()
+    return (
+        f"variogram: repaint of the {kind} field",
+        "none" if kind == "maxstable" else "300 ms",
+        took,
     )
 
 
@@ -64,6 +76,8 @@ def measurements(browser, cache):
                 yield "repaint after a variogram change", "600 ms", repaint(visit, "scale")
                 visit.page.close()
                 yield from thresholds(Visit(browser, url + "thresholds"))
+                for kind in ("gaussian", "pareto", "maxstable"):
+                    yield variogram(Visit(browser, f"{url}variogram?kind={kind}"), kind)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .network.lab import Network
     from .thresholds.lab import Thresholds
+    from .variogram.lab import Variogram
 
-__all__ = ["Network", "Thresholds"]
+__all__ = ["Network", "Thresholds", "Variogram"]
 
 
 def __getattr__(name: str) -> Any:

@@ -47,7 +47,9 @@ class Lab(DataSettings, pn.viewable.Viewer):
         "stations": "Its stations' coordinates, if in a second file",
     }
 
-    def __init__(self, given: Any = None, *, wait: bool = True, **settings: Any) -> None:
+    def __init__(self, data: Any = None, *, wait: bool = True, **settings: Any) -> None:
+        given = None if isinstance(data, str) else data
+        settings |= {"data": data} if isinstance(data, str) else {}
         if unknown := settings.keys() - set(self._names):
             raise InputError(f"The lab has no setting {min(unknown)!r}, only {list(self._names)}.")
         super().__init__()
@@ -187,6 +189,17 @@ class Lab(DataSettings, pn.viewable.Viewer):
             self.data = settings.get("data", self.data)
             self.param.update(settings)
             self._request()
+
+    def _set_in_background(self, find: Callable[[Any], dict[str, Any]]) -> None:
+        """Change settings to what `find` works out, off the event loop, from the setup."""
+
+        def work() -> None:
+            setup = self._prepare(self._picker.source(settings), settings)
+            self._adopt(setup)
+            self._request_with(find(setup))
+
+        self._requested, settings = None, self._chosen()
+        self._worker.submit(work)
 
     def _options(self, name: str) -> dict[str, Any]:
         """What a menu offers, by label."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource
+from bokeh.models import ColumnDataSource, DataRange1d
 from bokeh.plotting import figure
 from panel.io.notebook import push_notebook
 
@@ -42,6 +42,19 @@ class LiveFigure:
     def show_points(self, name: str, points: Any, **columns: Any) -> bool:
         x, y = np.reshape(points, (-1, 2)).T
         return self.show(name, x=x, y=y, **columns)
+
+    def show_image(self, name: str, values: np.ndarray | None, corners: Any) -> None:
+        """An image between its lower left and upper right corners, or none."""
+        (x, y), (width, height) = corners[0], np.subtract(corners[1], corners[0])
+        data = {"image": values, "x": x, "y": y, "dw": width, "dh": height}
+        self._sources[name].data = {k: [] if values is None else [v] for k, v in data.items()}
+
+    def show_frame(self, renderer: Any, corners: np.ndarray, padding: float = 0) -> None:
+        """Fit a map, at equal aspect, around the corners that an invisible `renderer` draws."""
+        if self.show_points(renderer.data_source.name, corners):
+            # New ranges, as old ones remember every earlier showing of the tab, and any zoom.
+            x, y = (DataRange1d(renderers=[renderer], range_padding=padding) for _ in "xy")
+            self.figure.update(x_range=x, y_range=y)
 
     def flush(self) -> None:
         """Pass changes on to a notebook. A served page gets them by itself."""

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ...core.errors import InputError
-from ...core.sites import sites_of
-from ...margins.columns import Columns, indexers, site_number
-from ...margins.status import Status, require_some
-from ..settings import Menu, Positions
+from ..core.errors import InputError
+from ..core.sites import sites_of
+from ..margins.columns import Columns, indexers, site_number
+from ..margins.status import Status, require_some
+from .settings import Menu, Positions
 
 _MOST_IN_MENU = 500
 
@@ -115,6 +115,11 @@ class Places:
         if self.points is None or "," not in key:
             raise InputError(f"There is no site {key[:40]!r}. Choose one from the menu or the map.")
         return site_number(self.layout, Positions().read(key)[0])
+
+    def nearest(self, point: np.ndarray, n: int = 1) -> np.ndarray:
+        """The numbers of the `n` usable sites that are closest to a position."""
+        distance = np.hypot(*(sites_of(self.layout).all_points[self.usable] - point).T)
+        return self.usable[np.argsort(distance, kind="stable")[:n]]
 
     def selector(self, number: int) -> dict[str, int]:
         """The arguments of `isel`."""

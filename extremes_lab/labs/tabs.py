@@ -25,7 +25,7 @@ class Tab:
 
 
 class PlotTab(Tab):
-    """A tab with a picture from `xl.plot`, made off the event loop whenever its `key` changes.
+    """A tab with a picture from `xl.plot`, or HTML, made off the event loop whenever its `key` changes.
 
     `recipe` returns that key, a function that makes the picture, and the caption, or a function
     that gives the caption once the picture is made. With `stretch`, a responsive picture fills the tab.
@@ -63,13 +63,15 @@ class PlotTab(Tab):
             self.worker.submit(lambda: setattr(self, "_made", (make(), caption)))
         if (made := self._made) is not None and made is not self._shown:
             self._shown = made
-            pane = pn.pane.HoloViews(
-                made[0], linked_axes=False, margin=(6, 0, 0, 6), **self._sizing
-            )
-            self._holder.objects = [] if made[0] is None else [pane]
+            self._holder.objects = [] if made[0] is None else [self._pane(made[0])]
         if self.worker.problem is not None:
             self._holder.clear()
             self._caption.object = error_box(in_words(self.worker.problem))
         elif self._shown is not None:
             caption = self._shown[1]
             self._caption.object = small(caption() if callable(caption) else caption)
+
+    def _pane(self, made: Any) -> Any:
+        if isinstance(made, str):
+            return html(made, min_width=600)
+        return pn.pane.HoloViews(made, linked_axes=False, margin=(6, 0, 0, 6), **self._sizing)

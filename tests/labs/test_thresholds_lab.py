@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import cube, daily, demo, gauges, gev_sample, page_text, run
+from support import cube, daily, demo, gauges, gev_sample, open_tab, page_text, run
 
 import extremes_lab as xl
 from extremes_lab.labs.thresholds.study import MODELS
@@ -21,15 +21,6 @@ def assert_reproduced(lab, **given):
     pd.testing.assert_frame_equal(names["curve"].curve, lab.curve.curve)
     assert type(names["fit"]) is type(lab.result)
     return names
-
-
-def open_tab(view, title):
-    view._tab_bar.active = [tab.title for tab in view._tabs].index(title)
-    for worker in view.workers:
-        worker.wait()
-        assert worker.problem is None
-    view.refresh()
-    return view._tabs[view._tab_bar.active]
 
 
 def test_it_opens_on_the_textbook_example():

@@ -133,14 +133,8 @@ class NetworkMap(LiveFigure):
         if self._backdrop_of is not self._lab._setup:
             self._backdrop_of = self._lab._setup
             surface = self._lab._setup.process.location
-            self._domain = low, high = sites_of(surface).bounds()
-            corner = {
-                "x": [low[0]],
-                "y": [low[1]],
-                "dw": [high[0] - low[0]],
-                "dh": [high[1] - low[1]],
-            }
-            self._sources["backdrop"].data = {"image": [surface.values.astype("f4")], **corner}
+            self._domain = sites_of(surface).bounds()
+            self.show_image("backdrop", surface.values.astype("f4"), self._domain)
 
     def _show_frame(self, basin: np.ndarray) -> None:
         """Close in on the basin. Show the whole domain to draw, and hold still to edit."""
@@ -151,10 +145,7 @@ class NetworkMap(LiveFigure):
             margin = 0.09 * np.ptp(basin, axis=0).max() + max(lab.buffer, 0)
             frame = np.array([basin.min(axis=0) - margin, basin.max(axis=0) + margin])
         self._span = float(np.ptp(frame, axis=0).max())
-        if self.show_points("frame", frame):
-            # New ranges, as old ones remember every earlier showing of the tab, and any zoom.
-            x, y = (models.DataRange1d(renderers=[self._frame], range_padding=0) for _ in "xy")
-            self.figure.update(x_range=x, y_range=y)
+        self.show_frame(self._frame, frame)
 
     def _show_plan(self, plan: Any, step: int) -> None:
         stations = plan.stations[["x", "y"]].to_numpy()

@@ -19,8 +19,8 @@ from ...margins.rounding import between_steps
 from ...margins.status import FEWEST, require_some
 from ...margins.threshold_scan import threshold_range
 from ..outcome import Setup
+from ..places import Places
 from ..source import Source
-from .places import Places
 
 _MOST_UNDATED_MAXIMA = 200
 _PEAKS_A_YEAR, _USUAL_RUN = 3, 3

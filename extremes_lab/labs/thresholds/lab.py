@@ -8,10 +8,10 @@ import param
 from ...core.errors import InputError
 from ..base import Lab
 from ..picker.choice import Traits
+from ..places import Site
 from ..settings import NumberMenu
 from ..source import Source
 from . import gauge, study
-from .places import Site
 from .view import ThresholdsView
 
 _PERIODS = (2, 5, 10, 20, 30, 50, 100, 200, 500, 1000)
@@ -131,10 +131,6 @@ class Thresholds(Lab):
     _shown_exactly: ClassVar[tuple[str, ...]] = ("threshold",)
     _demos: ClassVar[tuple[str, str]] = ("england_rain", "synthetic_rain")
 
-    def __init__(self, data: Any = None, **settings: Any) -> None:
-        named = isinstance(data, str)
-        super().__init__(None if named else data, **({"data": data} if named else {}), **settings)
-
     @property
     def curve(self) -> Any:
         """The `xl.margins.ReturnCurve` of `result`."""
@@ -143,15 +139,11 @@ class Thresholds(Lab):
     def suggest(self) -> None:
         """Move the threshold to the choice of `xl.margins.select_threshold`."""
 
-        def work(settings: dict[str, Any]) -> None:
-            known = self._prepare(self._picker.source(settings), settings)
-            changes = {"threshold": known.choice.threshold.item()}
-            self._request_with(
-                changes | ({} if self.model in study.WITH_THRESHOLD else {"model": "gpd"})
-            )
+        def find(known: gauge.Gauge) -> dict[str, Any]:
+            model = self.model if self.model in study.WITH_THRESHOLD else "gpd"
+            return {"threshold": known.choice.threshold.item(), "model": model}
 
-        self._requested, settings = None, self._chosen()
-        self._worker.submit(lambda: work(settings))
+        self._set_in_background(find)
 
     def _objection(self, traits: Traits) -> str:
         return ""

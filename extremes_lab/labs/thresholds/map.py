@@ -16,10 +16,10 @@ from ...plots import style
 from ..jobs import Worker, in_words
 from ..live import LiveFigure, hold
 from ..panes import as_netcdf, button, download, error_box, html, small
+from ..places import Places
 from ..tabs import Tab
 from . import words
 from .charts import ReturnChart, SeriesChart
-from .places import Places
 from .study import Recipe, Study
 
 if TYPE_CHECKING:
@@ -88,9 +88,7 @@ class SiteMap(LiveFigure):
         sites, values = sites_of(places.layout), field.values.astype(float)
         (low, high), points = sites.bounds(), sites.all_points
         as_image = sites.on_grid and all(regular_step(field[axis].values) for axis in "xy")
-        corner = {"x": [low[0]], "y": [low[1]], "dw": [high[0] - low[0]], "dh": [high[1] - low[1]]}
-        cells = {"image": [values], **corner}
-        self._sources["cells"].data = cells if as_image else {name: [] for name in cells}
+        self.show_image("cells", values if as_image else None, (low, high))
         shown = np.flatnonzero(places.layout.values.ravel() > 0)
         dots = shown[:0] if as_image else shown
         self.show_points("sites", points[dots], value=values.ravel()[dots])
@@ -103,9 +101,7 @@ class SiteMap(LiveFigure):
         limits = np.nanquantile(values, [0.02, 0.98]) if np.isfinite(values).any() else (0, 1)
         hold(self._colours, limits[0], limits[1], 0.05, afresh=self._drawn != (places, title))
         self.figure.title.text, self._drawn = title, (places, title)
-        if self.show_points("frame", [low, high]):
-            x, y = (models.DataRange1d(renderers=[self._frame], range_padding=0.06) for _ in "xy")
-            self.figure.update(x_range=x, y_range=y)
+        self.show_frame(self._frame, np.array([low, high]), padding=0.06)
 
 
 class MapTab(Tab):
@@ -219,8 +215,7 @@ class MapTab(Tab):
     def _open(self, point: np.ndarray) -> None:
         """Go to the nearest usable site."""
         lab, places = self._lab, self._lab._outcome.gauge.places
-        number = places.usable[np.hypot(*(places.points[places.usable] - point).T).argmin()]
-        lab._attempt(lambda: setattr(lab, "site", places.key(number)))
+        lab._attempt(lambda: setattr(lab, "site", places.key(places.nearest(point)[0])))
 
     def _open_many(self) -> None:
         self._lab.data = (
