@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from html import escape
 from typing import Any
 
@@ -33,7 +33,7 @@ class LabView:
         self._loop: asyncio.AbstractEventLoop | None = None
         with suppress(RuntimeError):
             self._loop = asyncio.get_running_loop()
-        self._due = False
+        self._due = self._is_live = False
         self.after_refresh: list[Callable[[], None]] = []
         self.controls = {name: PanelControl(lab, name) for name in lab._names}
         self._message = html(height=64, margin=(8, 10, 0, 10), styles={"overflow-y": "auto"})
@@ -63,7 +63,7 @@ class LabView:
             pn.state.onload(self._on_load)
 
     def _on_load(self) -> None:
-        self._due = False
+        self._due, self._is_live = False, True
         self.schedule()
 
     def _own_tabs(self) -> list[Tab]:
@@ -92,7 +92,7 @@ class LabView:
         """Bring everything that can be seen up to date."""
         self._due = False
         lab = self.lab
-        with set_curdoc(self._document), lab._lock:
+        with set_curdoc(self._document), lab._lock, self._together():
             for control in self.controls.values():
                 control.refresh()
             self._show_status()
@@ -104,6 +104,10 @@ class LabView:
                 tab.refresh()
             for follow_up in self.after_refresh:
                 follow_up()
+
+    def _together(self) -> AbstractContextManager:
+        """Send a served page all changes in one message, so that it paints once."""
+        return pn.io.hold(self._document) if self._is_live else nullcontext()
 
     def cancel(self) -> None:
         """Stop all work for this view."""

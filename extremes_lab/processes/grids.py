@@ -90,14 +90,16 @@ class GridSampler(BaseSampler):
     def _smooth_root(self, nodes: list[np.ndarray], rough: np.ndarray, sill: float) -> np.ndarray:
         """The symmetric root of what the rough covariance leaves. It varies smoothly with the variogram."""
         y, x = (axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij"))
-        dy, dx = y[:, None] - y, x[:, None] - x
-        rest = -self._at(dy, dx) - rough[dy, dx]
+        dy, dx = (np.arange(1 - n, n) for n in self._shape)
+        place = y * dx.size + x
+        rest = (-self._gamma - rough[dy[:, None], dx]).ravel()[
+            self._gamma.size // 2 + place[:, None] - place
+        ]
         if self.stationary:
             rest += sill
         else:
             rest += rest.mean() - rest.mean(axis=0) - rest.mean(axis=1)[:, None]
-        values, vectors = np.linalg.eigh(rest)
-        return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        return _symmetric_root(rest)
 
     def _measure(self, rough: np.ndarray) -> float:
         """Exactly, for pairs of cells at all distances, a fifth of them from the corners."""
@@ -115,6 +117,23 @@ class GridSampler(BaseSampler):
         implied = rough[0, 0] - rough[dy, dx] + (((a - b) @ self._root) ** 2).sum(axis=1) / 2
         wanted = self._at(dy, dx)
         return float(np.abs(implied[wanted > 0] / wanted[wanted > 0] - 1).max(initial=0))
+
+
+def _symmetric_root(covariance: np.ndarray) -> np.ndarray:
+    """The nodes look the same after half a turn, so even and odd fields part, at a quarter of the cost."""
+    n = len(covariance)
+    half, root = (n + 1) // 2, np.zeros((n, n))
+    weight = np.where(
+        2 * np.arange(half) + 1 == n, math.sqrt(0.5), 1
+    )  # a middle node is its own mirror
+    weights = np.outer(weight, weight)
+    for sign in (1, -1):
+        part = (covariance[:half, :half] + sign * covariance[:half, ::-1][:, :half]) * weights
+        values, vectors = np.linalg.eigh(part)
+        quarter = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T * weights / 2
+        for rows, columns, factor in ((1, 1, 1), (1, -1, sign), (-1, 1, sign), (-1, -1, 1)):
+            root[::rows, ::columns][:half, :half] += factor * quarter
+    return root
 
 
 def _reach(shape: tuple[int, ...], steps: tuple[float, float]) -> np.ndarray:
@@ -137,10 +156,9 @@ def _nodes(n: int, reach: float) -> np.ndarray:
     count = max(6, round(_NODES * n / max(reach, 1)))
     if count >= 0.7 * n:
         return np.arange(n)
-    even = np.linspace(0, 1, count)
-    return np.unique(
-        np.rint((n - 1) * (0.7 * even + 0.15 * (1 - np.cos(np.pi * even)))).astype(int)
-    )
+    even = np.linspace(0, 1, count + count % 2)[: (count + 1) // 2]
+    first = np.rint((n - 1) * (0.7 * even + 0.15 * (1 - np.cos(np.pi * even)))).astype(int)
+    return np.unique([first, n - 1 - first])
 
 
 def _spline(nodes: np.ndarray, n: int) -> np.ndarray:

@@ -53,7 +53,7 @@ class Region:
 
     def call(self, anisotropy: bool, method: str) -> tuple[str, str, dict[str, Any]]:
         """The function that fits, the name of its first argument, and its keywords."""
-        points = sites_of(self.data).all_points[self.places.usable]
+        points = self.points[self.places.usable]
         keywords: dict[str, Any] = {
             "anisotropy": bool(
                 anisotropy and len(points) > 4 and np.linalg.matrix_rank(points - points[0]) > 1
@@ -72,6 +72,10 @@ class Region:
                 getattr(self, first), FAMILIES[family], **keywords
             )
         return self.fits[key]
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return sites_of(self.data).all_points
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -120,7 +124,7 @@ class Region:
 
     def around(self, number: int) -> np.ndarray:
         """Rows x, y and the observed θ with one site. Of a large grid, some cells, by their lag."""
-        points = sites_of(self.data).all_points
+        points = self.points
         others = np.zeros(len(points), bool)
         others[self.places.usable] = True
         if "y" in self.data.dims and (stride := math.ceil(max(self.data.shape[1:]) / 16)) > 1:

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from ... import processes
-from ...core.sites import sites_of
 from ...dependence import Variogram
 from ..outcome import Outcome
 from ..source import call
@@ -80,7 +79,7 @@ class Study(Outcome):
 
     @property
     def point(self) -> np.ndarray:
-        return sites_of(self.region.data).all_points[self.number]
+        return self.region.points[self.number]
 
     def drawing(self, kind: str) -> Drawing:
         return _drawing(kind, self.result, self.region, self.number, self.settings["seed"])
@@ -119,7 +118,7 @@ def run(start: Start, settings: dict[str, Any], previous: Study | None) -> Study
 
 
 def _drawing(kind: str, variogram: Variogram, region: Region, number: int, seed: int) -> Drawing:
-    x, y = sites_of(region.data).all_points[number].round(3).tolist()
+    x, y = region.points[number].round(3).tolist()
     return Drawing(kind, variogram, region, (x, y) if kind == "pareto" else None, seed)
 
 

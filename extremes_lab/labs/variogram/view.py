@@ -8,7 +8,6 @@ import panel as pn
 
 from ... import processes
 from ...core.errors import InputError
-from ...core.sites import sites_of
 from ...io.export import safe_csv
 from ...plots import dependence, joint
 from ..panel_controls import WIDTH
@@ -124,9 +123,7 @@ class VariogramView(LabView):
             return "none", lambda: None, words.NO_JOINT_RISK
 
         def make() -> Any:
-            sites = sites_of(study.region.data).all_points[
-                study.region.places.nearest(study.point, n)
-            ]
+            sites = study.region.points[study.region.places.nearest(study.point, n)]
             made.append(processes.joint_risk(study.result, sites, period))
             return joint.joint_plot(made[0], frame_width=700, frame_height=300).opts(toolbar=None)
 
