@@ -1,13 +1,16 @@
 """A Gaussian kernel density of one sorted sample, tabulated up to a threshold."""
 
-import math
-
 import numpy as np
+from scipy import special
 
 from ..core.kernels import kernel
 from .bulk import N_KNOTS
 
 REACH = 6.0  # bandwidths beyond which a kernel is taken as 0
+_PER_BANDWIDTH = 200
+_NORMAL_CDF = special.ndtr(
+    np.arange(2 * REACH * _PER_BANDWIDTH + 2) / _PER_BANDWIDTH - REACH
+)  # to 1e-6
 
 
 def bandwidth(ordered: np.ndarray) -> float:
@@ -62,6 +65,8 @@ def _mass_below(ordered: np.ndarray, knots: np.ndarray, width: float) -> np.ndar
             if distance > REACH:
                 mass[k] += count
             elif distance > -REACH:
-                mass[k] += count * 0.5 * math.erfc(-distance / math.sqrt(2))
+                place = (distance + REACH) * _PER_BANDWIDTH
+                low, high = _NORMAL_CDF[int(place)], _NORMAL_CDF[int(place) + 1]
+                mass[k] += count * (low + (place - int(place)) * (high - low))
         first += count
     return mass
