@@ -68,8 +68,8 @@ class PlotTab(Tab):
             self._holder.clear()
             self._caption.object = error_box(in_words(self.worker.problem))
         elif self._shown is not None:
-            caption = self._shown[1]
-            self._caption.object = small(caption() if callable(caption) else caption)
+            words = self._shown[1]
+            self._caption.object = small(words() if callable(words) else words)
 
     def _pane(self, made: Any) -> Any:
         if isinstance(made, str):

@@ -85,9 +85,8 @@ def test_errors_show_in_the_page_and_nothing_is_lost(lab, setting, value, cause)
 def test_a_threshold_above_the_end_point():
     rng = np.random.default_rng(0)
     bounded = cube(rng.beta(1, 3, (3000, 1, 1)) * rng.uniform(0.97, 1, (3000, 6, 6)))
-    with pytest.warns(xl.FitWarning):
-        lab = xl.labs.Network(bounded, quantile=0.95, n_new=2, n_events=1000)
-    assert not lab.error
+    lab = xl.labs.Network(bounded, quantile=0.95, n_new=2, n_events=1000)
+    assert not lab.error and "boundary" in page_text(lab.__panel__())  # in place of a warning
     lab.threshold = 5
     assert "above the end point" in lab.error
 

@@ -24,8 +24,8 @@ class CurveChart(LiveFigure):
         key = [
             ("•", style.GREY, "pairs"),
             ("●", style.BLUE, "their means"),
-            ("━", style.RED, "yours"),
-            ("- -", style.RED, "across storms"),
+            ("━", style.RED, "yours: long axis"),
+            ("- -", style.RED, "short axis"),
         ]
         labels = {
             "title": "θ against distance",
@@ -80,7 +80,7 @@ class SquareMap(LiveFigure):
         )
         plot, self._name, lab = self.figure, name, view.lab
         plot.grid.visible = False
-        self.colours = models.LinearColorMapper(palette=palette, low=1, high=2)
+        self.colours = models.LinearColorMapper(palette=palette, low=1, high=2, nan_color="#c9ced4")
         image = self.source(f"{name}_image", "image", "x", "y", "dw", "dh")
         plot.image("image", "x", "y", "dw", "dh", source=image, color_mapper=self.colours)
         self.bar = models.ColorBar(

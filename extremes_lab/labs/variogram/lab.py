@@ -91,7 +91,7 @@ class Variogram(Lab):
 
     site = Site(None, label="Site", doc="The centre of the θ map. Or click it there.")
     seed = param.Integer(
-        0, bounds=(0, None), softbounds=(0, 20), label="Seed", doc="Other random numbers."
+        6, bounds=(0, None), softbounds=(0, 20), label="Seed", doc="Other random numbers."
     )
     basis: param.Selector = param.Selector(
         default=None, objects={"Yearly maxima": "maxima", "Exceedances": "exceedances"}, allow_None=True,
@@ -106,7 +106,7 @@ class Variogram(Lab):
         default="least_squares",
         objects={"Least squares": "least_squares", "Gradient score": "gradient_score"},
         label="Exceedances fitted by",
-        doc="The gradient score is slower, heeds short distances most, and gives errors.",
+        doc="The gradient score gives errors, but is slower, and swayed by roughness between sites.",
     )  # fmt: skip
     max_distance = param.Number(
         None, softbounds=(5, 200), label="Longest distance (km)", doc="Pairs further apart are left out.",

@@ -133,7 +133,9 @@ class Region:
                 (column - column[number]) % stride == 0
             )
         gap, which = self._lag_tree.query(points[others] - points[number])
-        return np.vstack([points[others].T, self.theta[which % len(self.theta)]])[:, gap < 1e-4]
+        theta = np.where(gap < 1e-4, self.theta[which % len(self.theta)], np.nan)
+        shown = (gap < 1e-4) | ("site" in self.data.dims)  # a station stays, to be clicked
+        return np.vstack([points[others].T, theta])[:, shown]
 
     @cached_property
     def _lag_tree(self) -> KDTree:
@@ -233,6 +235,11 @@ def _observe(source: Source, key: tuple[Any, ...], usual: dict[str, Any]) -> Reg
         empirical = dependence.extremogram(data, **options)
         pairs = empirical.lags.assign(theta=2 - empirical.lags["chi"])
         steps.append(f"empirical = {call('xl.dependence.extremogram', 'data', options)}")
+    if (cut := max_distance or farthest) < 0.4 * np.ptp(points, axis=0).max():
+        notes.append(
+            f"Only pairs within {cut:g} km are used, so the curve is a guess beyond that; see "
+            "“Longest distance” under Advanced."
+        )
     return Region(
         data=data,
         places=places,

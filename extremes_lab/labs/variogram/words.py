@@ -14,8 +14,9 @@ TITLES = {
 }
 THREE_FIELDS = (
     "One variogram, three fields. The Gaussian field has peaks and hollows alike. The Pareto storm is "
-    "that same field less γ from the marked site, where it is extreme. A year's maxima are the highest "
-    "of many such storms at each place, so they meet in creases, best seen with α near 2."
+    "that same field less γ from the marked site, so it is high there, though it may peak elsewhere. "
+    "A year's maxima are the highest "
+    "of many such storms at each place, so they meet in creases, best seen at α = 1.7."
 )
 DIAGNOSTICS = (
     "Left: solid lines are observed, with 95% bands, and dashed ones are your variogram. Directions "
@@ -34,7 +35,7 @@ def _half_shared(variogram: Variogram) -> str:
     h = variogram.scale * np.geomspace(1e-6, 1e6, 2000)
     length = float(np.interp(_HALF, variogram(h), h))
     along, across = _two_digits(length), _two_digits(length / variogram.ratio)
-    turned = f" along a storm and {across} km across it" if along != across else ""
+    turned = f" on the long axis, and {across} km on the short" if along != across else ""
     return f"Half of the extremes are shared <b>{along} km</b> away{turned}."
 
 
@@ -51,11 +52,11 @@ def sentence(study: Study) -> str:
     )
     if study.result == best.variogram:
         parts.append(f"This is the fitted variogram, which typically {misses}.")
-        parts += [f"Its {name} ended on a boundary of the search." for name in best.boundary]
+        if best.variogram.limit < np.inf and {"scale", "sill"} & set(best.boundary):
+            parts.append("The data show no sill, so its scale ran off to mimic the Power family.")
         return " ".join(parts + ["<b>It did not converge.</b>"] * (not best.converged))
     parts.append(f"Your variogram typically {misses}, and the fitted one by {least['rmse']:.3f}.")
-    if "log_likelihood" in own:
-        gap = least["log_likelihood"] - own["log_likelihood"]
+    if abs(gap := least.get("log_likelihood", 0) - own.get("log_likelihood", 0)) >= 1:
         side = "below" if gap >= 0 else "above"
         parts.append(f"Your pairwise log-likelihood is {abs(gap):,.0f} {side} the fit's.")
     return " ".join(parts)
@@ -87,5 +88,6 @@ def families_caption(study: Study) -> str:
             "independent. Misfit is the root mean square error of θ."
         )
     return (
-        "Misfit is the root mean square error of θ, with each class of distance weighing the same."
+        "The four families are fitted by least squares. Misfit is the root mean square error of θ, with "
+        "each class of distance weighing the same."
     )
