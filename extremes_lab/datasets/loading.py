@@ -59,6 +59,7 @@ def load(name: str, *, variable: str | None = None, seed: int = 0) -> xr.DataArr
         data = entry.make(seed).assign_attrs(seed=seed)
     elif isinstance(entry.file, Pinned):
         data = entry.make(entry.file.fetch(), *chosen)
+        data = data.where(data.notnull())  # R's NA is a signalling NaN, at which NumPy warns
     else:
         with as_file(files(__package__) / entry.file) as path:
             data = entry.make(path)

@@ -131,6 +131,16 @@ def sandwich(
     inverse = np.linalg.pinv(optimum.hessian[np.ix_(inner, inner)], 1e-13, hermitian=True)
     if optimum.converged and len(centred) > 2 * inner.sum():
         errors[inner] = np.sqrt(np.abs(np.diag(inverse @ spread @ inverse)))
+    errors[np.abs(optimum.jacobian).max(axis=0, initial=0) < 1e-8] = np.nan  # they change nothing
     estimates = [variogram.params[name] for name in space.free]
     columns = {"estimate": estimates, "error": errors * space.slopes(optimum.vector)}
     return pd.DataFrame(columns, list(space.free)), float(np.abs(np.trace(inverse @ spread)))
+
+
+def missing_errors(estimates: pd.DataFrame, boundary: tuple[str, ...]) -> list[str]:
+    """A note on the parameters that have no error although they are not at a bound."""
+    names = [
+        str(name) for name in estimates.index[estimates["error"].isna()] if name not in boundary
+    ]
+    why = "there are too few independent years or storms, or the data does not determine it"
+    return [f"There is no standard error for {', '.join(names)}: {why}."] if names else []

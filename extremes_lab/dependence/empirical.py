@@ -181,6 +181,8 @@ def _site_notes(levels: np.ndarray, per_site: np.ndarray) -> list[str]:
     troubles = {
         "sites have no data and were left out.": np.isnan(levels),
         "sites never exceed their quantile and were left out.": ~np.isnan(levels) & (per_site == 0),
+        "sites have under 3 exceedances, which says little. Lower the quantile.": (per_site > 0)
+        & (per_site < 3),
         "sites have a quantile of 0, so any rain there counts as extreme.": levels == 0,
     }
     return [f"{found.sum():,} {text}" for text, found in troubles.items() if found.any()]

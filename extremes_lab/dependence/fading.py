@@ -128,6 +128,10 @@ def _quantiles(table: np.ndarray, given: Any) -> np.ndarray:
         quantiles = np.unique(as_floats(given, "quantiles"))
         if not (0 < quantiles.size < 1000 and (quantiles > 0).all() and (quantiles < 1).all()):
             raise InputError("quantiles must be a list of numbers between 0 and 1.")
+        if quantiles[-1] > 1 - 1 / table.shape[1]:
+            raise InputError(
+                f"{table.shape[1]:,} times say nothing about the {quantiles[-1]:g} quantile."
+            )
         return quantiles
     n = (~np.isnan(table)).sum(axis=1)
     wet = np.median((table > np.nanmin(table, axis=1, keepdims=True)).sum(axis=1) / n)

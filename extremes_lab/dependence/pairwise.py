@@ -17,7 +17,7 @@ from ..core.parallel import blocks, thread_map
 from ..core.results import Result, flag_fit
 from ..core.sites import SAME_SPOT_KM
 from . import bivariate
-from .descent import Local, Optimum, descend, log_gamma, sandwich
+from .descent import Local, Optimum, descend, log_gamma, missing_errors, sandwich
 from .least_squares import closest, pooled, require_enough_lags
 from .madogram import FEWEST_YEARS, maxima_notes, pair_thetas, require_years
 from .search import SearchSpace
@@ -151,6 +151,7 @@ def fit_pairwise(
         *maxima_notes(record.data),
         *flag_fit("The pairwise fit", optimum.converged, boundary),
     ]
+    notes += missing_errors(estimates, boundary)
     clic = 2 * (optimum.value + penalty)
     return PairwiseFit(
         variogram,

@@ -2,26 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..core import checks
 from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.parallel import serial_blas
-from ..core.records import no_exceedances
-from ..core.results import Result, flag_fit, quiet_fits
+from ..core.records import no_exceedances, site_quantiles
+from ..core.results import Result, flag_fit, warn_of_fit
 from ..core.sites import SAME_SPOT_KM
-from ..margins import fit_gpd
-from ..margins.pareto import to_exponential
-from .descent import descend, log_gamma, sandwich
-from .empirical import Extremogram
+from ..margins import rank_transform
+from .descent import descend, log_gamma, missing_errors, sandwich
+from .empirical import Extremogram, extremogram
 from .least_squares import require_enough_lags
 from .resampling import time_blocks
 from .score_terms import Term, event_gradients, total_score
@@ -30,6 +29,7 @@ from .standard import Standard
 from .variograms import Power, Variogram
 
 _FEWEST_EVENTS = 10
+_LARGEST_MISS = 0.15  # in χ
 _SITES_WITH_GAPS = 40  # in a group: each pattern of gaps costs a matrix inverse
 _POWERS = {"mean": 1, "max": 20}
 
@@ -48,7 +48,7 @@ class ScoreFit(Result):
     n_events, n_groups : int
         The times that were extreme in some group of sites, and the number of groups.
     empirical : Extremogram or None
-        To draw the fit against, if one came with it.
+        What the fit was checked against; None for ``margins="pareto"``.
     converged : bool
     boundary : tuple of str
     """
@@ -117,7 +117,7 @@ def fit_gradient_score(
     risk : "mean" or "max"
         Over the sites. The maximum is smoothed to a 20-norm.
     margins : MarginFit or "pareto", optional
-        By default each site's ranks, with a Pareto tail fitted to five times the share that is extreme.
+        By default each site's ranks, pooled over the sites for five times the share that is extreme.
         "pareto" says that the data is events of a standard Pareto process,
         such as `Pareto.simulate` gives for that risk or the maximum.
     anisotropy, fixed
@@ -149,6 +149,8 @@ def fit_gradient_score(
         f"{len(record.points) - first.size:,} sites stand at another's spot and were left out."
     ] * (first.size < len(record.points))
     table, points = record.table[:, np.sort(first)], record.points[np.sort(first)]
+    if first.size < 2:
+        raise InputError("All sites stand at one spot. Check their positions.")
     max_sites = checks.count("max_sites", max_sites, at_least=4)
     if len(np.unique(np.packbits(np.isnan(table), axis=1), axis=0)) > 20:
         max_sites = min(max_sites, _SITES_WITH_GAPS)
@@ -185,6 +187,8 @@ def fit_gradient_score(
     )
     boundary = space.on_boundary(optimum.vector, lags)
     notes += flag_fit("The gradient score fit", optimum.converged, boundary)
+    empirical, misses = (None, []) if is_limit else _checked(record.data, quantile, variogram)
+    notes += misses + missing_errors(estimates, boundary)
     return ScoreFit(
         variogram,
         estimates,
@@ -194,23 +198,49 @@ def fit_gradient_score(
         optimum.converged,
         boundary,
         (*record.notes, *notes),
+        empirical,
     )
 
 
 def _smooth_tails(record: Standard, quantile: float) -> None:
-    """Replace the highest ranks by a fitted Pareto tail, wherever one fits.
+    """Rank the highest values among those of all sites, each as an excess over its site's mean excess.
 
-    The top ranks are so coarse that they would pass for roughness between close sites.
+    A site's own top ranks are so coarse that they would pass for roughness between close sites.
     """
     values = record.data.values.reshape(len(record.table), -1)[:, record.numbers]
-    with suppress(InputError), quiet_fits():
-        tail = fit_gpd(values, quantile=quantile)
-        threshold, scale, shape = (
-            tail.params[name].values for name in ("location", "scale", "shape")
+    threshold = site_quantiles(values, quantile)
+    time, site = np.nonzero(values > threshold)
+    if site.size > 1:
+        excess, counts = (
+            values[time, site] - threshold[site],
+            np.bincount(site, minlength=threshold.size),
         )
-        time, site = np.nonzero(values > np.where(tail.flagged, np.inf, threshold))
-        rarity = to_exponential((values[time, site] - threshold[site]) / scale[site], shape[site])
-        record.table[time, site] = np.exp(rarity) / tail.tail_probability.values[site]
+        pooled = rank_transform(
+            excess * counts[site] / np.bincount(site, excess)[site], "pareto"
+        ).values
+        record.table[time, site] = pooled * ((~np.isnan(values)).sum(axis=0)[site] / counts[site])
+
+
+def _checked(
+    data: xr.DataArray, quantile: float, variogram: Variogram
+) -> tuple[Extremogram | None, list[str]]:
+    """The extremogram, and a warning if the fit misses it where extremes are still shared."""
+    try:
+        empirical = extremogram(data, quantile)
+    except InputError:
+        return None, []
+    lags = empirical.lags.assign(model=variogram.chi(empirical.lags["dx"], empirical.lags["dy"]))
+    means = lags.groupby("distance_class")[["chi", "model"]].mean()
+    observed, modelled = means[means["chi"] > _LARGEST_MISS].mean()
+    if not abs(observed - modelled) > _LARGEST_MISS:
+        return empirical, []
+    note = (
+        f"The gradient score fit misses the extremogram: where χ is observed to average {observed:.2f}, "
+        f"it gives {modelled:.2f}. The data is rougher or smoother from site to site than a "
+        "Brown-Resnick process of its reach; prefer least squares."
+    )
+    warn_of_fit(note)
+    return empirical, [note]
 
 
 def _rescaled(space: SearchSpace, gamma: Variogram, lags: np.ndarray, loss: Any) -> Variogram:

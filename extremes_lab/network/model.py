@@ -1,6 +1,6 @@
 """Fit the paper's model: pooled margins, and dependence from the radar."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def fit(
         The longest lag of the extremogram, in km.
     method : "least_squares" or "gradient_score"
         For the variogram: `fit_extremogram`, or `fit_gradient_score`, which gives standard errors
-        and heeds short distances most.
+        but on radar is swayed by roughness from cell to cell, and warns if it misses the extremogram.
 
     Examples
     --------
@@ -103,9 +103,7 @@ def fit(
     if method == "least_squares":
         dependence = fit_extremogram(empirical, family, anisotropy=anisotropy)
     else:
-        dependence = replace(
-            fit_gradient_score(radar, family, quantile, anisotropy=anisotropy), empirical=empirical
-        )
+        dependence = fit_gradient_score(radar, family, quantile, anisotropy=anisotropy)
 
     notes = list(dict.fromkeys(margins.notes + dependence.notes))
     if units_of(measured) != units_of(radar):

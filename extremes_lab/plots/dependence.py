@@ -108,7 +108,7 @@ def by_direction(
 def by_quantile(curves: ChiByQuantile, **frame: Any) -> Any:
     """Against 1/(1 − q) on a logarithmic axis, which spreads out the high quantiles."""
     chi = curves.chi.assign_coords(rarity=1 / (1 - curves.chi["quantile"]))
-    x, layers = hv.Dimension("rarity", label="Exceeded by one value in … (1/(1 − q))"), []
+    x, layers = hv.Dimension("rarity", label="Rarity of the level, 1/(1 − q)"), []
     for own, colour in zip(chi, itertools.cycle(style.SERIES)):
         line = hv.Curve(
             (own["rarity"].values, own.values), x, _CHI, label=f"{float(own['distance']):.3g} km"
@@ -120,6 +120,7 @@ def by_quantile(curves: ChiByQuantile, **frame: Any) -> Any:
             ylim=(0, 1),
             legend_position=_free_corner(chi),
             logx=True,
+            xticks=[2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000],
             xformatter="%g",
             **frame,
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from ..core import checks
@@ -16,9 +17,11 @@ from ..core.results import Result
 from ..core.seeds import stream
 from ..core.sites import as_sites
 from ..dependence.variograms import require_variogram
+from .extremal import log_frechet_fields
 from .sampler import Sampler, relative_heights
 
 _BLOCK_VALUES = 2**19
+_MOST_STORMS = 1.0  # a year, on average
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,12 +64,14 @@ def joint_risk(
     """Give, for every k, the chance that at least k sites exceed their T-year level in one year.
 
     Yearly maxima are taken as Brown-Resnick, so the margins do not matter. Only storms that exceed
-    somewhere are drawn, which makes a 10,000-year level as easy as a 10-year one.
+    somewhere are drawn, which makes a 10,000-year level as easy as a 10-year one. Where most years
+    have such storms, whole years are simulated.
 
     Parameters
     ----------
     model : Variogram, or a fit or process that has one
     sites : sites
+        Of a record, those that have data.
     period : float
         T, in years.
     n : int
@@ -83,6 +88,8 @@ def joint_risk(
     variogram = getattr(model, "variogram", model)
     require_variogram(variogram)
     period, n = checks.number("period", period, above=1), checks.count("n", n, at_least=1000)
+    if isinstance(sites, xr.DataArray) and "time" in sites.dims:
+        sites = sites.notnull().any("time")
     if not len(points := as_sites(sites).points):
         raise InputError("There are no sites: the mask is empty.")
     sampler, size, rate = Sampler(variogram, points), len(points), -math.log1p(-1 / period)
@@ -111,14 +118,19 @@ def joint_risk(
     found = np.array(
         thread_map(of_block, blocks(n + -n % per_block, per_block), "Simulating storms")
     )
-    at_least = np.arange(1, size + 1)
+    at_least, theta, chances = np.arange(1, size + 1), float(found[:, -1].mean()), found[:, :-1]
+    if (
+        theta * rate > _MOST_STORMS
+    ):  # a year would draw one storm twice, and is not rare: simulate it whole
+        years = log_frechet_fields(sampler, points, max(int(n / theta), 1000), seed or 0)
+        chances = (years > -math.log(rate)).sum(axis=1)[:, None] >= at_least
     columns = {
-        "probability": found[:, :-1].mean(axis=0),
-        "error": found[:, :-1].std(axis=0, ddof=1) / np.sqrt(len(found)),
+        "probability": chances.mean(axis=0),
+        "error": chances.std(axis=0, ddof=1) / np.sqrt(len(chances)),
         "independent": special.bdtrc(at_least - 1, size, 1 / period),
     }
     return JointRisk(
         pd.DataFrame(columns, pd.Index(at_least, name="at_least")),
-        float(found[:, -1].mean()),
+        theta,
         period,
     )

@@ -204,3 +204,32 @@ def test_errors_name_their_cause(call, cause, monkeypatch):
     monkeypatch.setenv("EXTREMES_LAB_MEMORY_GB", "2")
     with pytest.raises(xl.InputError, match=cause):
         call(simulated())
+
+
+def test_fitted_margins_go_by_station_and_one_on_its_boundary_does_no_harm():
+    maxima = np.log(simulated()).assign_coords(site=list("abcdefghijklmnop"))
+    gev = xl.margins.fit_gev(maxima)
+    assert fit_pairwise(maxima.sortby("x"), margins=gev).params == pytest.approx(
+        fit_pairwise(maxima, margins=gev).params, rel=1e-4
+    )
+    maxima[:, 4] = np.minimum(maxima[:, 4], maxima[:, 4].quantile(0.7))
+    with pytest.warns(xl.FitWarning):
+        capped = xl.margins.fit_gev(maxima)
+    fit, ranked = fit_pairwise(maxima, margins=capped), fit_pairwise(maxima)
+    assert "ranks were used" in fit.notes[-1]
+    assert (
+        abs(fit.estimates["estimate"] - ranked.estimates["estimate"]) < ranked.standard_errors
+    ).all()
+
+
+def test_what_the_data_cannot_say_is_said():
+    assert (
+        "no standard error for angle"
+        in fit_pairwise(simulated(), anisotropy=True, fixed={"ratio": 1}).notes[-1]
+    )
+    assert (
+        "far closer"
+        in fit_pairwise(simulated(points=np.vstack([POINTS, POINTS[0] + 0.01]))).notes[-1]
+    )
+    with pytest.raises(xl.InputError, match="median"):
+        fit_pairwise(30 + simulated(), margins="frechet")

@@ -182,3 +182,13 @@ def test_a_field_keeps_its_random_numbers_under_a_nearby_variogram(process):
         for shift in (0, 9)
     )
     assert same < 0.25 * other
+
+
+def test_the_joint_risk_of_many_independent_sites_is_binomial():
+    record = cube(np.ones((2, 1, 201)))
+    record[..., 0] = np.nan
+    table = joint_risk(Power(1e-3, 1), record, 10).table.loc[[15, 20, 25]]
+    assert (
+        abs(table["probability"] - stats.binom.sf(table.index - 1, 200, 0.1))
+        < SIGMAS * table["error"]
+    ).all()

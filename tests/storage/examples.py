@@ -23,7 +23,11 @@ def examples():
     results = [
         xl.dependence.fit_pairwise(stations, fixed={"alpha": 1}),
         xl.dependence.chi_by_quantile(stations, [0.5, 0.8]),
-        xl.dependence.fit_gradient_score(rain, quantile=0.9),
+        xl.dependence.fit_gradient_score(
+            xl.processes.Pareto(gamma).simulate([0, 1, 2, 4], 300, seed=0),
+            quantile=0.3,
+            margins="pareto",
+        ),
         xl.processes.BrownResnick(gamma, [1, 2], 2, [0, 0.1], units="mm"),
         xl.processes.joint_risk(gamma, [0, 1, 2], n=1000),
         trend,
