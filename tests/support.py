@@ -91,6 +91,7 @@ def run(code, **names):
 
 def open_tab(view, title):
     view._tab_bar.active = [tab.title for tab in view._tabs].index(title)
+    view.refresh()  # which a running event loop, such as Playwright's, would put off
     for worker in view.workers:
         worker.wait()
         assert worker.problem is None

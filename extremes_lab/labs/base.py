@@ -47,9 +47,12 @@ class Lab(DataSettings, pn.viewable.Viewer):
         "stations": "Its stations' coordinates, if in a second file",
     }
 
-    def __init__(self, data: Any = None, *, wait: bool = True, **settings: Any) -> None:
-        given = None if isinstance(data, str) else data
-        settings |= {"data": data} if isinstance(data, str) else {}
+    def __init__(self, given: Any = None, *, wait: bool = True, **settings: Any) -> None:
+        # By position or as `data`, text names a demo set, and anything else is the data itself.
+        if not isinstance(settings.get("data", ""), str):
+            given = settings.pop("data")
+        if isinstance(given, str):
+            given, settings = None, settings | {"data": given}
         if unknown := settings.keys() - set(self._names):
             raise InputError(f"The lab has no setting {min(unknown)!r}, only {list(self._names)}.")
         super().__init__()

@@ -74,7 +74,7 @@ def test_the_code_finds_the_same_cell_in_an_array_with_other_axes(grid):
     ],
 )
 def test_every_kind_of_record_opens_and_every_model_is_drawn_or_explained(make, model, unit):
-    lab = xl.labs.Thresholds(data := make())
+    lab = xl.labs.Thresholds(data=(data := make()))
     view = lab._view()
     assert lab.model == model and f"{unit} level" in page_text(view.layout)
     assert_reproduced(lab, data=data)

@@ -109,5 +109,4 @@ def test_sliders_clicks_and_fit_in_a_browser(browser, server):
 def test_a_caption_follows_the_settings():
     view = (lab := xl.labs.Variogram("synthetic_divide"))._view()
     for lab.n_sites in (10, 5):
-        view.refresh()
         assert f"its {lab.n_sites - 1} nearest" in open_tab(view, "Joint risk")._caption.object

@@ -158,7 +158,7 @@ class Network(Lab):
         self._gauges = gauges
         if settings.get("basin") is not None and gauges is None:
             settings.setdefault("existing", ())  # made-up gauges belong to the made-up basin
-        super().__init__(settings.pop("data", None) if rain is None else rain, **settings)
+        super().__init__(rain, **settings)
 
     @property
     def comparison(self) -> Any:
