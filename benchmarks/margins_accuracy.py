@@ -1,6 +1,6 @@
 """Fits beside SciPy's, and how often intervals cover: python benchmarks/margins_accuracy.py
 
-Takes about ten minutes, nearly all of it in SciPy.
+Takes about twelve minutes, nearly all of it in SciPy.
 """
 
 import warnings
