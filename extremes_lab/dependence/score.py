@@ -178,9 +178,8 @@ def fit_gradient_score(
         start = min(starts, key=lambda gamma: loss(log_gamma(gamma, lags)).value)
         optimum = descend(space, lags, loss, start, 1e-6 * np.sqrt(times.size))
         variogram = space.variogram(optimum.vector)
-        gradients = [
-            event_gradients(term, log_gamma(variogram, lags), optimum.jacobian) for term in terms
-        ]
+        fitted = log_gamma(variogram, lags)
+        gradients = [event_gradients(term, fitted, optimum.jacobian) for term in terms]
     owner = time_blocks(record.data, 1 if block is None and is_limit else block)[times]
     estimates, _ = sandwich(
         space, optimum, pd.DataFrame(np.vstack(gradients)).groupby(owner).sum().to_numpy()

@@ -87,6 +87,12 @@ class Source:
         return self._memory[key]
 
 
+def credit_notes(data: xr.DataArray) -> list[str]:
+    """Whom the data is from and any caveat, for a lab's notes."""
+    credit = f"Data: {data.attrs['credit']}." if "credit" in data.attrs else ""
+    return [note for note in (credit, str(data.attrs.get("caveat", ""))) if note]
+
+
 def demo_source(name: str, variable: str | None = None) -> Source:
     """The one source of a demo set in this process."""
     chosen = {"variable": variable} if variable else {}

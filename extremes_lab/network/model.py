@@ -77,7 +77,7 @@ def fit(
     family : Power, Stable, Matern or Bridging
     anisotropy : bool
     max_distance : float, optional
-        The longest lag of the extremogram, in km.
+        For least squares: the longest lag of the extremogram, in km.
     method : "least_squares" or "gradient_score"
         For the variogram: `fit_extremogram`, or `fit_gradient_score`, which gives standard errors
         but on radar is swayed by roughness from cell to cell, and warns if it misses the extremogram.
@@ -93,17 +93,17 @@ def fit(
     radar = normalise(radar, "radar")
     measured = radar if gauges is None else normalise(gauges, "gauges", like=radar)
     table, cells = as_table(radar, "radar"), sites_of(radar)
-    empirical = extremogram(radar, quantile, max_distance=max_distance)
-    if covariates is None:
-        covariates = {"mean": cells.wrap(site_means(table))}
-    margins = fit_pooled_tail(measured, quantile, covariates=covariates)
     on_a_line = np.linalg.matrix_rank(cells.points - cells.points[0]) < 2
     anisotropy = anisotropy and not on_a_line
     dependence: ExtremogramFit | ScoreFit
     if method == "least_squares":
+        empirical = extremogram(radar, quantile, max_distance=max_distance)
         dependence = fit_extremogram(empirical, family, anisotropy=anisotropy)
     else:
         dependence = fit_gradient_score(radar, family, quantile, anisotropy=anisotropy)
+    if covariates is None:
+        covariates = {"mean": cells.wrap(site_means(table))}
+    margins = fit_pooled_tail(measured, quantile, covariates=covariates)
 
     notes = list(dict.fromkeys(margins.notes + dependence.notes))
     if units_of(measured) != units_of(radar):

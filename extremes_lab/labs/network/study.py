@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...core.normalise import normalise
 from ...core.sites import sites_of
 from ..outcome import Outcome, Setup
-from ..source import Source, demo_source
+from ..source import Source, credit_notes, demo_source
 from .example import example_basin
 
 DEMO, QUANTILE = "radolan", 0.995
@@ -152,10 +152,7 @@ def _stride(rain: xr.DataArray, settings: dict[str, Any]) -> int:
 def _notes(
     setup: Fitted, settings: dict[str, Any], stride: int, comparison: network.Comparison
 ) -> tuple[str, ...]:
-    attrs, notes = setup.rain.attrs, []
-    if "credit" in attrs:
-        notes.append(f"Data: {attrs['credit']}.")
-    notes.append(str(attrs.get("caveat", "")))
+    notes = credit_notes(setup.rain)
     made_up = [name for name in ("basin", "existing") if settings[name] == setup.defaults[name]]
     if "basin" in made_up:
         notes.append("The basin is made up.")
@@ -166,7 +163,7 @@ def _notes(
             f"To stay quick, only one cell in {stride} × {stride} is watched. That misses small "
             "peaks and so raises every score; see “Most sites” under Advanced."
         )
-    return (*filter(None, notes), *setup.process.notes, *comparison.plan.notes, *comparison.notes)
+    return (*notes, *setup.process.notes, *comparison.plan.notes, *comparison.notes)
 
 
 def _script(

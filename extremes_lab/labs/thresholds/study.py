@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.records import is_rain
 from ...core.years import decimal_years
 from ..outcome import Outcome
-from ..source import call
+from ..source import call, credit_notes
 from .gauge import Gauge
 
 MODELS = {
@@ -132,14 +132,13 @@ def run(gauge: Gauge, settings: dict[str, Any]) -> Study:
     periods, options = _periods(fit, gauge, float(settings["period"])), {"method": method, **at}
     options |= {"n_boot": _N_BOOT} if method == "bootstrap" else {}
     everywhere = recipe(gauge, settings, everywhere=True)
-    attrs, choice = gauge.series.attrs, vars(gauge).get("choice")
-    remarks = [f"Data: {attrs['credit']}." if "credit" in attrs else "", attrs.get("caveat")]
+    remarks, choice = credit_notes(gauge.series), vars(gauge).get("choice")
     if choice and settings["model"] in WITH_THRESHOLD and choice.threshold == settings["threshold"]:
         remarks.insert(0, _SUGGESTED)
     return Study(
         result=fit,
         code=_script(gauge, own, everywhere, periods, options),
-        notes=(*filter(None, remarks), *fit.notes),
+        notes=(*remarks, *fit.notes),
         gauge=gauge,
         settings=settings,
         sample=sample,

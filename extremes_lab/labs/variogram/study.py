@@ -9,7 +9,7 @@ import xarray as xr
 from ... import processes
 from ...dependence import Variogram
 from ..outcome import Outcome
-from ..source import call
+from ..source import call, credit_notes
 from .region import FAMILIES, FIELD_CELLS, Region, Start
 
 KINDS = {
@@ -96,17 +96,11 @@ def run(start: Start, settings: dict[str, Any], previous: Study | None) -> Study
     best, judge = region.fit(*how), region.fit(*how[:2], "least_squares")
     same = previous is not None and previous.best is best
     drawing = _drawing(settings["kind"], variogram, region, number, settings["seed"])
-    attrs = region.data.attrs
-    remarks = [
-        f"Data: {attrs['credit']}." if "credit" in attrs else "",
-        attrs.get("caveat"),
-        *region.notes,
-        *best.notes,
-    ]
+    remarks = [*credit_notes(region.data), *region.notes, *best.notes]
     return Study(
         result=variogram,
         code=_script(start, how, drawing),
-        notes=tuple(dict.fromkeys(filter(None, remarks))),
+        notes=tuple(dict.fromkeys(remarks)),
         start=start,
         settings=settings,
         number=number,
