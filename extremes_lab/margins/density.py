@@ -13,38 +13,46 @@ _NORMAL_CDF = special.ndtr(
 )  # to 1e-6
 
 
+@kernel
 def bandwidth(ordered: np.ndarray) -> float:
     """Silverman's rule as R's `bw.nrd0` has it, but never so small that rounding shows as bumps."""
     n = ordered.size
-    low, high = np.interp([0.25 * (n - 1), 0.75 * (n - 1)], np.arange(n), ordered)
-    spread = float(ordered.std(ddof=1))
-    rule = 0.9 * (min(spread, (high - low) / 1.34) or spread) * n**-0.2
+    spread = ordered.std() * np.sqrt(n / max(n - 1, 1))
+    robust = min(spread, (_quantile(ordered, 0.75) - _quantile(ordered, 0.25)) / 1.34)
+    rule = 0.9 * (robust if robust > 0 else spread) * n**-0.2
     gaps = np.diff(ordered)
     gaps = gaps[gaps > 0]
     return max(rule, 0.6 * float(np.median(gaps))) if 0 < gaps.size < n / 2 else rule
 
 
+@kernel
+def _quantile(ordered: np.ndarray, chance: float) -> float:
+    place = chance * (ordered.size - 1)
+    low, high = ordered[int(place)], ordered[min(int(place) + 1, ordered.size - 1)]
+    return low + (place - int(place)) * (high - low)
+
+
+@kernel
 def heights(values: np.ndarray, at: float, width: float, reflect: bool) -> np.ndarray:
     """Each value's kernel at one point, relative to its peak. Reflection keeps all mass above 0."""
-    mirrored = np.exp(-0.5 * ((at + values) / width) ** 2) if reflect else 0
-    return np.exp(-0.5 * ((at - values) / width) ** 2) + mirrored
+    own = np.exp(-0.5 * ((at - values) / width) ** 2)
+    return own + np.exp(-0.5 * ((at + values) / width) ** 2) if reflect else own
 
 
+@kernel
 def table(
     ordered: np.ndarray, threshold: float, width: float, reflect: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Knots, evenly spread and also dense where the data are, and the kernels' mass below each."""
     lowest = 0.0 if reflect else ordered[0] - REACH * width
     n_below, half = int(np.searchsorted(ordered, threshold)), N_KNOTS // 2
-    crowded = ordered[(np.linspace(0, 1, half - 1) * (n_below - 1)).astype(int)]
+    knots = np.empty(N_KNOTS)
+    knots[:half] = np.linspace(lowest, threshold, half)
+    for k in range(half - 1):
+        knots[half + k] = ordered[k * (n_below - 1) // (half - 2)]
     # One knot hugs the threshold, so that the table's slope there is the density.
-    knots = np.sort(
-        [
-            *np.linspace(lowest, threshold, half),
-            *crowded,
-            threshold - 1e-4 * min(width, threshold - lowest),
-        ]
-    )
+    knots[-1] = threshold - 1e-4 * min(width, threshold - lowest)
+    knots.sort()
     mass = _mass_below(ordered, knots, width)
     return knots, mass - _mass_below(ordered, -knots, width) if reflect else mass
 
