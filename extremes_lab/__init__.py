@@ -14,7 +14,7 @@ from .core.errors import Cancelled, FitWarning, InputError
 from .core.progress import Monitor
 
 if TYPE_CHECKING:
-    from . import datasets, dependence, labs, margins, network, processes
+    from . import datasets, dependence, labs, margins, network, processes, scenarios
     from .io.about import notes, to_lonlat
     from .io.geojson import read_regions
     from .io.reader import read
@@ -40,6 +40,7 @@ __all__ = [
     "read",
     "read_regions",
     "save",
+    "scenarios",
     "select",
     "to_lonlat",
 ]

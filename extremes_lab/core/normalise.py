@@ -75,7 +75,7 @@ def normalise_field(data: Any, name: str, *, like: xr.DataArray | None = None) -
     return with_notes(_without_spare_dimensions(data, name, keep=set()), notes)
 
 
-def normalise_space(data: xr.DataArray, name: str, *, like: xr.DataArray) -> xr.DataArray:
+def normalise_space(data: xr.DataArray, name: str, *, like: xr.DataArray | None) -> xr.DataArray:
     """Bring only the positions to the data model, and leave the other dimensions as they are."""
     return _in_plane(data, name, like, [])
 

@@ -10,6 +10,7 @@ from .errors import InputError
 from .memory import require_memory
 from .parallel import blocks, thread_map
 
+TEMPERATURE_UNITS = ("°C", "°F", "K")
 _BLOCK_VALUES = 2**20
 
 
@@ -47,6 +48,11 @@ def units_of(data: xr.DataArray) -> str:
 def is_rain(data: xr.DataArray) -> bool:
     """Whether the units are those of rain."""
     return units_of(data).startswith(("mm", "kg m"))
+
+
+def is_temperature(data: xr.DataArray) -> bool:
+    """Whether the units are those of temperature."""
+    return units_of(data) in TEMPERATURE_UNITS
 
 
 def site_quantiles(table: np.ndarray, quantile: float) -> np.ndarray:

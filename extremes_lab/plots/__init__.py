@@ -7,7 +7,7 @@ from typing import Any
 from ..core.progress import in_notebook
 
 __all__ = ["plot"]
-_DRAWINGS = ("fields", "margins", "tails", "dependence", "joint", "network")
+_DRAWINGS = ("fields", "margins", "tails", "dependence", "joint", "network", "scenarios")
 
 
 def plot(result: Any, **options: Any) -> Any:
@@ -19,9 +19,11 @@ def plot(result: Any, **options: Any) -> Any:
         A field, simulated fields, a record, a variogram, extremal coefficients, an
         extremogram, χ by quantile, a joint risk, a fit, a QQ
         diagnostic, a return curve or a list of them, a threshold scan or choice, a plan, a
-        comparison or a boundary effect.
+        comparison, a boundary effect,
+        events, scenarios, a validation or a naive experiment.
     **options
-        `step` for a plan; `site` for a marginal fit; `period` for the maps of one; `threshold` to
+        `step` for a plan; `event` for scenarios;
+        `site` for a marginal fit; `period` for the maps of one; `threshold` to
         mark on a scan; `process` for a boundary effect;
         `max_distance` for a variogram; `variogram` to draw over an estimate of dependence;
         `stations` and `threshold` for simulated fields;

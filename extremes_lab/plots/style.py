@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from bokeh.palettes import Greys256, Viridis256
+from bokeh.palettes import Greys256, Inferno256, Viridis256
+
+from ..core.records import TEMPERATURE_UNITS
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PINK, GREY, INK = "#CC79A7", "#8a8f98", "#1c2530"
@@ -42,6 +44,11 @@ def map_frame(title: str, width: float, height: float, size: int = 240) -> dict[
     pixels = (max(round(size * side / longer), 20) for side in (width, height))
     frame = dict(zip(("frame_width", "frame_height"), pixels, strict=True))
     return chart(title, show_grid=False, padding=0, **frame)
+
+
+def palette(units: str) -> list[str]:
+    """Colours for fields in these units. Temperature comes in bands, so that a small shift shows."""
+    return list(Inferno256[20::10]) if units in TEMPERATURE_UNITS else FIELD
 
 
 def label(name: str, units: str) -> str:

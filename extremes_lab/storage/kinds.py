@@ -1,6 +1,6 @@
 """The classes that a file may hold. Their names here, and their fields, are part of the format."""
 
-from .. import dependence, margins, network, processes
+from .. import dependence, margins, network, processes, scenarios
 from ..core.sites import Sites
 from ..margins.bulk import Bulk
 from ..margins.clock import Clock
@@ -8,6 +8,7 @@ from ..margins.covariates import Covariates
 from ..margins.samples import Samples
 from ..margins.solving import Solution
 from ..network.problem import Problem
+from ..scenarios.risks import Risk
 
 KINDS: dict[str, type] = {
     "Power": dependence.Power,
@@ -39,6 +40,10 @@ KINDS: dict[str, type] = {
     "Detection": network.Detection,
     "Comparison": network.Comparison,
     "BoundaryEffect": network.BoundaryEffect,
+    "Events": scenarios.Events,
+    "Scenarios": scenarios.Scenarios,
+    "Validation": scenarios.Validation,
+    "NaiveExperiment": scenarios.NaiveExperiment,
 }
 # What results are made of, but users never hold.
 PARTS: dict[str, type] = {
@@ -49,5 +54,6 @@ PARTS: dict[str, type] = {
     "Covariates": Covariates,
     "Samples": Samples,
     "Solution": Solution,
+    "Risk": Risk,
 }
 KINDS |= PARTS

@@ -20,7 +20,14 @@ def examples():
     maxima, one = xl.margins.block_maxima(series), series[:1500, 0, 0]
     stations = xl.datasets.load("synthetic_divide")[:, :8]
     trend = xl.margins.fit_gev(maxima, location_by="time")
+    heat = xl.scenarios.extract(
+        xl.datasets.load("synthetic_heat")[:366, 8:11, 20:23], 3, duration=2
+    )
     results = [
+        heat,
+        xl.scenarios.generate(heat, (10, None), 2, seed=0),
+        xl.scenarios.validate(heat, 1, 5, seed=0),
+        xl.scenarios.naive_experiment(3, n_fields=5, side=4),
         xl.dependence.fit_pairwise(stations, fixed={"alpha": 1}),
         xl.dependence.chi_by_quantile(stations, [0.5, 0.8]),
         xl.dependence.fit_gradient_score(

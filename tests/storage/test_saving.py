@@ -56,7 +56,9 @@ def test_everything_comes_back_exactly(results, tmp_path):
 
 
 def test_every_public_result_can_be_saved_and_has_a_kept_file(results):
-    packages = [getattr(xl, name) for name in ("dependence", "margins", "processes", "network")]
+    packages = [
+        getattr(xl, name) for name in ("dependence", "margins", "processes", "network", "scenarios")
+    ]
     public = [getattr(package, name) for package in packages for name in package.__all__]
     kinds = {c.__name__ for c in public if isinstance(c, type) and issubclass(c, Result)}
     assert kinds - {"MarginFit"} <= KINDS.keys()  # which is only a base class

@@ -1,0 +1,37 @@
+"""The lifting map of Opitz, Allard & Mariethoz, Algorithm 4."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import checks
+from ..core.errors import InputError
+from ..core.series import as_floats
+
+MODERATE = -0.5
+
+
+def lift(uniform: Any, factor: float, moderate: float = MODERATE) -> Any:
+    """Make values on the uniform scale, U = F(X) − 1, rarer or commoner.
+
+    Values from `moderate` up are multiplied by the factor s, which divides their return period by s.
+    Those below are stretched to fill the rest of (−1, 0), so ranks are kept. If s > 1, the seam is
+    at `moderate`/s, so that nothing leaves the scale.
+
+    Examples
+    --------
+    >>> import extremes_lab as xl
+    >>> xl.scenarios.lift([-1, -0.75, -0.5, -0.1], 0.5)
+    array([-1.   , -0.625, -0.25 , -0.05 ])
+    """
+    factor = checks.number("factor", factor, above=0)
+    seam = checks.number("moderate", moderate, above=-1, below=0) / max(factor, 1)
+    values = as_floats(uniform, "uniform").astype(float)
+    if (values < -1).any() or (values > 0).any():
+        raise InputError("Values on the uniform scale, F(X) − 1, lie from −1 to 0.")
+    # Written so that a factor of 1 changes nothing, to the last bit.
+    lifted = np.where(
+        values >= seam, factor * values, values + (1 + values) * seam * (factor - 1) / (1 + seam)
+    )
+    return uniform.copy(data=lifted) if isinstance(uniform, xr.DataArray) else lifted

@@ -1,0 +1,293 @@
+"""Direct Sampling: new fields, made cell by cell from the patterns of training images."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from ..core import axes, checks
+from ..core.arguments import recorded
+from ..core.errors import InputError
+from ..core.memory import require_memory
+from ..core.normalise import normalise_space
+from ..core.parallel import blocks, thread_map
+from ..core.progress import check_cancelled
+from ..core.seeds import stream
+from ..core.series import as_floats
+from ..core.sites import Sites, as_sites, sites_of, spot
+from ..processes.grids import grid_steps
+from .patterns import Search, Training, fill
+
+NEIGHBOURS, THRESHOLD, SCAN = 12, 0.02, 0.5
+_CELLS_AT_ONCE = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Training images and an output grid. `known` has the scaled conditioning values, and else NaN."""
+
+    training: Training
+    search: Search
+    output: Sites
+    known: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        images: np.ndarray,
+        layout: Sites,
+        output: Sites,
+        known: np.ndarray | None = None,
+        *,
+        neighbours: int = NEIGHBOURS,
+        threshold: float = THRESHOLD,
+        scan: float = SCAN,
+        coordinate_weight: float = 0.0,
+    ) -> Self:
+        """`images` are (image, y, x), or (layer, image, y, x)."""
+        images = images.reshape(-1, *images.shape[-3:])
+        if np.isnan(images).any(axis=0).all():
+            raise InputError("The training image has no valid cells: every value is missing.")
+        steps, theirs = grid_steps(layout), grid_steps(output)
+        if steps is None or theirs is None:
+            raise InputError(
+                "Direct Sampling needs evenly spaced grids, not stations or uneven axes."
+            )
+        compared = np.minimum(layout.mask.shape, output.mask.shape) > 1
+        if not np.allclose(np.array(steps)[compared], np.array(theirs)[compared], rtol=0.02):
+            raise InputError(
+                f"The output grid's cells, {theirs[1]:.4g} × {theirs[0]:.4g} km, must be the size of the "
+                f"training image's, {steps[1]:.4g} × {steps[0]:.4g} km."
+            )
+        low, span = np.nanmin(images), np.nanmax(images) - np.nanmin(images) or 1.0
+        search = Search(
+            *_offsets(np.minimum(layout.mask.shape, output.mask.shape), steps),
+            checks.count("neighbours", neighbours),
+            checks.number("threshold", threshold, at_least=0, at_most=1),
+            checks.number("scan", scan, above=0, at_most=1),
+            checks.number("coordinate_weight", coordinate_weight, at_least=0, below=1),
+            _places(layout, output),
+        )
+        known = np.full(output.mask.shape, np.nan) if known is None else (known - low) / span
+        return cls(Training.of((images - low) / span), search, output, known.astype(np.float32))
+
+    def realisation(self, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell, its source among the flattened training cells and its step; −1 if it has none."""
+        rng, field = (
+            stream(seed, number),
+            self.known[None].repeat(len(self.training.images), axis=0),
+        )
+        path = rng.permutation(np.flatnonzero(self.output.chosen & np.isnan(self.known).ravel()))
+        chances, (source, step) = (
+            rng.random((path.size, 2)),
+            np.full((2, *self.known.shape), -1, np.int32),
+        )
+        for part in blocks(path.size, _CELLS_AT_ONCE):
+            check_cancelled()
+            fill(field, source, path[part], chances[part], self.training, self.search)
+        step.flat[path] = np.arange(path.size)
+        return source, step
+
+    def realisations(self, seed: int, numbers: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        require_memory(
+            32.0 * len(numbers) * self.known.size,
+            f"{len(numbers):,} realisations",
+            "Ask for fewer.",
+        )
+        sources, steps = zip(
+            *thread_map(lambda k: self.realisation(seed, k), numbers, "Resampling"), strict=True
+        )
+        return np.array(sources), np.array(steps)
+
+    def verbatim(self, sources: np.ndarray) -> float:
+        """The share of adjacent pairs of cells that were adjacent, the same way, in a training image."""
+        pairs = [
+            (sources[:, 1:], sources[:, :-1], self.training.images.shape[-1]),
+            (sources[..., 1:], sources[..., :-1], 1),
+        ]
+        copied = np.concatenate([(a - b == lag)[(a >= 0) & (b >= 0)] for a, b, lag in pairs])
+        return float(copied.mean()) if copied.size else 0.0
+
+
+@recorded
+def direct_sampling(
+    training: Any,
+    n: int = 1,
+    seed: int | None = None,
+    *,
+    grid: Any = None,
+    conditioning: Any = None,
+    neighbours: int = NEIGHBOURS,
+    threshold: float = THRESHOLD,
+    scan: float = SCAN,
+    coordinate_weight: float = 0.0,
+    trace: bool = False,
+) -> xr.DataArray:
+    """Make fields with the patterns of training images, and only their values.
+
+    Cells are visited in random order. Each gets the value of a training cell whose surroundings match
+    the cells already filled around it.
+
+    Parameters
+    ----------
+    training : DataArray, array or list of them
+        One image on an even grid, or several along another dimension. NaN is masked. A bare array is
+        (y, x) or (image, y, x), in cells of 1 km.
+    n : int
+    seed : int, optional
+    grid : sites or (rows, columns), optional
+        Where to simulate, in cells of the same size; a mask leaves cells out. By default, wherever any
+        training image has a value.
+    conditioning : DataArray, optional
+        Values to keep: a field with NaN elsewhere, or values at sites, which go to the nearest cell.
+    neighbours : int
+        The filled cells in a pattern. Each weighs as 1/distance².
+    threshold : float
+        A good enough mean mismatch, as a share of the training values' range.
+    scan : float
+        The most to search, as a share of the training images. Searching all tends to copy them.
+    coordinate_weight : float
+        The share of the mismatch that is distance from the same place, for patterns that differ over the
+        region. A grid that reaches beyond the training image's is matched by relative position.
+    trace : bool
+        Add the coordinates `step`, the order of filling, and `source`, the flattened training cell.
+
+    Returns
+    -------
+    DataArray
+        (sample, y, x). ``attrs["verbatim"]`` is the share of adjacent pairs copied as they were.
+
+    Examples
+    --------
+    >>> import extremes_lab as xl
+    >>> image = xl.datasets.load("radolan").sel(time="2018-05-13 16:00")
+    >>> xl.scenarios.direct_sampling(image, n=2, seed=0, grid=(30, 40)).shape
+    (2, 30, 40)
+    """
+    n, images = checks.count("n", n), as_images(training)
+    layout, values = sites_of(images), images.values.astype(float)
+    output = _output(grid, layout.only(~np.isnan(values).all(axis=0)))
+    known = None if conditioning is None else _known(conditioning, output)
+    options = {
+        "neighbours": neighbours,
+        "threshold": threshold,
+        "scan": scan,
+        "coordinate_weight": coordinate_weight,
+    }
+    resampler = Resampler.of(values, layout, output, known, **options)  # type: ignore[arg-type]
+    sources, steps = resampler.realisations(seed or 0, range(n))
+    fields = np.where(sources >= 0, values.ravel()[sources], np.nan if known is None else known)
+    dims, attrs = (
+        ("sample", "y", "x"),
+        {k: images.attrs[k] for k in ("units", "long_name") if k in images.attrs},
+    )
+    result = xr.DataArray(
+        fields,
+        output.mask.coords,
+        dims,
+        images.name,
+        attrs | {"seed": seed, "verbatim": resampler.verbatim(sources)},
+    )
+    return result.assign_coords(step=(dims, steps), source=(dims, sources)) if trace else result
+
+
+def as_images(training: Any) -> xr.DataArray:
+    """Any training data as (image, y, x)."""
+    if isinstance(training, list | tuple) and training and isinstance(training[0], xr.DataArray):
+        try:
+            training = xr.concat(
+                map(as_images, training), "image", join="exact", coords="minimal", compat="override"
+            )
+        except ValueError:
+            raise InputError("Several training images must lie on one grid.") from None
+    if not isinstance(training, xr.DataArray):
+        values = as_floats(training, "training")
+        if values.ndim not in (2, 3) or not values.size:
+            raise InputError(
+                f"A training image has two dimensions, or three for several, not shape {values.shape}."
+            )
+        training = xr.DataArray(values, dims=("image", "y", "x")[-values.ndim :])
+    if not axes.find(training, "lon") and {"x", "y"} <= set(training.dims) - set(training.coords):
+        training = training.assign_coords(
+            {k: (k, np.arange(training.sizes[k], dtype=float), {"units": "km"}) for k in "yx"}
+        )
+    images = normalise_space(training, "training", like=None)
+    if "site" in images.dims:
+        raise InputError("Direct Sampling needs a training image on a grid, not at stations.")
+    values = as_floats(images.transpose(..., "y", "x").values, "training")
+    if np.isinf(values).any():
+        raise InputError("The training image holds infinite values. Mark missing values as NaN.")
+    layout = sites_of(images).mask
+    return xr.DataArray(
+        values.reshape(-1, *layout.shape),
+        layout.coords,
+        ("image", "y", "x"),
+        images.name,
+        images.attrs,
+    )
+
+
+def _output(grid: Any, usual: Sites) -> Sites:
+    if grid is None:
+        return usual
+    if isinstance(grid, tuple) and len(grid) == 2 and np.ndim(grid[0]) == 0:
+        steps = zip("yx", grid, grid_steps(usual) or (1.0, 1.0), strict=True)
+        coords = {
+            k: (
+                k,
+                usual.mask[k].values[0] + step * np.arange(checks.count("grid", size)),
+                usual.mask[k].attrs,
+            )
+            for k, size, step in steps
+        }
+        grid = xr.Dataset(coords=coords)
+    return as_sites(grid, "grid", like=usual.mask)
+
+
+def _known(conditioning: Any, output: Sites) -> np.ndarray:
+    if not isinstance(conditioning, xr.DataArray):
+        values = as_floats(conditioning, "conditioning")
+        if values.shape != output.mask.shape:
+            raise InputError(
+                f"conditioning must be a DataArray, or an array of shape {output.mask.shape}."
+            )
+        conditioning = output.mask.copy(data=values)
+    conditioning = normalise_space(conditioning, "conditioning", like=output.mask)
+    given = sites_of(conditioning)
+    if conditioning.size != given.mask.size or np.isinf(conditioning).any():
+        raise InputError("conditioning must hold one finite value or NaN for each of its sites.")
+    values = conditioning.transpose(..., *given.mask.dims).values.ravel()
+    points, values = given.all_points[~np.isnan(values)], values[~np.isnan(values)]
+    cells, known = output.nearest(points), np.full(output.mask.size, np.nan)
+    if (outside := ~(output.covers(points) & output.chosen[cells])).any():
+        raise InputError(
+            f"The conditioning value at {spot(points[outside][0])} lies outside the output grid."
+        )
+    known[cells] = values
+    if (clash := known[cells] != values).any():
+        raise InputError(
+            f"Two conditioning values fall in the cell at {spot(points[clash][0])}. Keep one."
+        )
+    return known.reshape(output.mask.shape)
+
+
+def _offsets(sides: np.ndarray, steps: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The lags that a pattern may have, nearest first, and their weights."""
+    reach = np.maximum(sides // 2, 1)
+    offsets = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1).T
+    squares = ((offsets * np.array(steps) / min(steps)) ** 2).sum(axis=1)
+    order = np.argsort(squares, kind="stable")[1:]
+    return np.ascontiguousarray(offsets[order]), 1 / squares[order]
+
+
+def _places(layout: Sites, output: Sites) -> tuple[np.ndarray, np.ndarray]:
+    within, places = layout.covers(output.all_points[[0, -1]]).all(), []
+    for axis in "yx":
+        own, theirs = layout.mask[axis].values, output.mask[axis].values
+        cells = np.arange(own.size)
+        places.append(
+            np.interp(theirs, own, cells) if within else np.linspace(0, cells[-1], theirs.size)
+        )
+    return places[0], places[1]
