@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .network.lab import Network
+    from .scenarios.lab import Scenarios
     from .thresholds.lab import Thresholds
     from .variogram.lab import Variogram
 
-__all__ = ["Network", "Thresholds", "Variogram"]
+__all__ = ["Network", "Scenarios", "Thresholds", "Variogram"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import param
 
-from .settings import Menu, NumberMenu, Positions, to_text
+from .settings import Ladder, Menu, NumberMenu, Positions, to_text
 
 if TYPE_CHECKING:
     from .base import Lab
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 def kind_of(parameter: param.Parameter) -> str:
     """Which sort of widget suits a setting."""
     for kind, parameter_type in (
+        ("ladder", Ladder),
         ("menu", Menu | NumberMenu),
         ("text", Positions | param.String),
         ("switch", param.Boolean),
@@ -53,6 +54,14 @@ class Binding:
             low, high = self.lab._range(self.name)
             shown = low if value is None or not value >= low else min(value, high)
             state |= {"start": low, "end": high, "value": shown, "step": self._step(low, high)}
+        elif self.kind == "ladder":
+            rungs = self.lab._options(self.name)
+            value = next(iter(rungs.values())) if value is None or value != value else value
+            rungs = rungs if value in rungs.values() else rungs | {to_text(value): value}
+            state |= {
+                "options": dict(sorted(rungs.items(), key=lambda rung: rung[1])),
+                "value": value,
+            }
         else:
             if self.kind == "menu":
                 state["options"] = options = self.lab._options(self.name)

@@ -13,6 +13,7 @@ _WIDGETS = {
     "text": ipywidgets.Text,
     "switch": ipywidgets.Checkbox,
     "menu": ipywidgets.Dropdown,
+    "ladder": ipywidgets.SelectionSlider,
     "whole": ipywidgets.IntSlider,
     "slider": ipywidgets.FloatSlider,
 }

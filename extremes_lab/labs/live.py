@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, DataRange1d
+from bokeh.models import ColumnDataSource, DataRange1d, PrintfTickFormatter
 from bokeh.plotting import figure
 from panel.io.notebook import push_notebook
 
@@ -70,6 +70,11 @@ def hold(axis: Any, low: float, high: float, slack: float = 0.15, afresh: bool =
     if afresh or not (start <= low and high <= end and high - low > 0.5 * (end - start)):
         room = slack * (high - low)
         axis.update(**dict(zip(names, (float(low - room / 3), float(high + room)), strict=True)))
+
+
+def plain_ticks() -> PrintfTickFormatter:
+    """For a logarithmic axis: 0.1 and 100, not powers of ten."""
+    return PrintfTickFormatter(format="%g")
 
 
 def _legend(key: list[tuple[str, str, str]]) -> pn.pane.HTML:

@@ -8,10 +8,16 @@ import panel as pn
 from .base import Lab
 from .network.lab import Network
 from .picker.files import Files
+from .scenarios.lab import Scenarios
 from .thresholds.lab import Thresholds
 from .variogram.lab import Variogram
 
-LABS: dict[str, type[Lab]] = {"thresholds": Thresholds, "variogram": Variogram, "network": Network}
+LABS: dict[str, type[Lab]] = {
+    "thresholds": Thresholds,
+    "variogram": Variogram,
+    "network": Network,
+    "scenarios": Scenarios,
+}
 _CSS = """
 header { background: #12344d; color: white; height: 42px; display: flex; align-items: center;
          gap: 20px; padding: 0 14px; }

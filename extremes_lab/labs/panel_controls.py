@@ -16,6 +16,7 @@ _WIDGETS = {
     "text": pn.widgets.TextInput,
     "switch": pn.widgets.Checkbox,
     "menu": pn.widgets.Select,
+    "ladder": pn.widgets.DiscreteSlider,
     "whole": pn.widgets.IntSlider,
     "slider": pn.widgets.FloatSlider,
 }
@@ -27,7 +28,7 @@ class PanelControl(Binding):
     def __init__(self, lab: Lab, name: str) -> None:
         super().__init__(lab, name)
         options: dict[str, Any] = {"width": WIDTH, "margin": (4, 0, 4, 10)}
-        if self.kind in ("slider", "whole"):
+        if self.kind in ("slider", "whole", "ladder"):
             options |= {"stylesheets": [_BAR], "tooltips": False}
         self.widget = _WIDGETS[self.kind](**options)
         self.refresh()

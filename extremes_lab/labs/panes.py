@@ -33,6 +33,11 @@ def html(content: str = "", **options: Any) -> pn.pane.HTML:
     return pn.pane.HTML(content, stylesheets=[_CSS], disable_math=True, **options)
 
 
+def few_digits(value: float, digits: int = 2) -> str:
+    """A number for a sentence, without an exponent."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 def small(text: str) -> str:
     """Plain text as a caption."""
     return f'<p class="small">{escape(text)}</p>'

@@ -22,6 +22,10 @@ class NumberMenu(param.Number):
     """Any number, of which `Lab._options` offers the usual ones."""
 
 
+class Ladder(NumberMenu):
+    """The same as a slider, whose steps need not be even."""
+
+
 class Positions(param.Parameter):
     """Positions in km, as a tuple of (x, y). Takes any sites, or text like ``"1, 2; 3, 4"``."""
 

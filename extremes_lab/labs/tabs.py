@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from .jobs import Worker, in_words
+from .jobs import in_words
 from .panes import error_box, html, small
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ class Tab:
 class PlotTab(Tab):
     """A tab with a picture from `xl.plot`, or HTML, made off the event loop whenever its `key` changes.
 
-    `recipe` returns that key, a function that makes the picture, and the caption, or a function
-    that gives the caption once the picture is made. With `stretch`, a responsive picture fills the tab.
+    `recipe` returns that key, a function that makes the picture or a list of them, and the caption,
+    or a function that gives it once the picture is made. With `stretch`, the picture fills the tab.
     """
 
     def __init__(
@@ -48,8 +48,7 @@ class PlotTab(Tab):
         self._sizing = {"sizing_mode": "stretch_both"} if stretch else {}
         self._holder.param.update(self._sizing)
         self._caption.height = 40 if stretch else None  # the picture takes all that is not reserved
-        self.worker = Worker(view.schedule)
-        view.workers.append(self.worker)
+        self.worker = view.new_worker()
         top = [pn.Row(*controls)] if controls else []
         content = pn.Column(
             *top, self._holder, self._caption, sizing_mode="stretch_both", scroll=not stretch
@@ -63,7 +62,8 @@ class PlotTab(Tab):
             self.worker.submit(lambda: setattr(self, "_made", (make(), caption)))
         if (made := self._made) is not None and made is not self._shown:
             self._shown = made
-            self._holder.objects = [] if made[0] is None else [self._pane(made[0])]
+            parts = made[0] if isinstance(made[0], list) else [made[0]]
+            self._holder.objects = [self._pane(part) for part in parts if part is not None]
         if self.worker.problem is not None:
             self._holder.clear()
             self._caption.object = error_box(in_words(self.worker.problem))

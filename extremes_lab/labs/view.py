@@ -9,8 +9,10 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
+from ..core.progress import Monitor
 from ..plots.style import INK
 from .base import Lab
+from .jobs import Worker
 from .panel_controls import WIDTH, PanelControl
 from .panes import button, download, error_box, html, small
 from .picker.tab import DataTab
@@ -76,6 +78,11 @@ class LabView:
     def _main_controls(self) -> list[Any]:
         return [self.controls[name].row for name in self.lab._main]
 
+    def new_worker(self) -> Worker:
+        """For this view's own background work, which shows its progress and stops with the rest."""
+        self.workers.append(worker := Worker(self.schedule))
+        return worker
+
     def schedule(self) -> None:
         """Have `refresh` called soon, once for any number of requests. Safe from any thread."""
         if self._due:
@@ -92,7 +99,8 @@ class LabView:
         """Bring everything that can be seen up to date."""
         self._due = False
         lab = self.lab
-        with set_curdoc(self._document), lab._lock, self._together():
+        # A callback inherits the context of the worker that asked for it, whose monitor is not ours.
+        with Monitor(), set_curdoc(self._document), lab._lock, self._together():
             for control in self.controls.values():
                 control.refresh()
             self._show_status()

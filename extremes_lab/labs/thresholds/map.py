@@ -13,7 +13,7 @@ from ...core.results import quiet_fits
 from ...core.sites import sites_of
 from ...io.export import safe_csv
 from ...plots import style
-from ..jobs import Worker, in_words
+from ..jobs import in_words
 from ..live import LiveFigure, hold
 from ..panes import as_netcdf, button, download, error_box, html, small
 from ..places import Places
@@ -110,8 +110,7 @@ class MapTab(Tab):
     fades = False  # another site may mend an error
 
     def __init__(self, view: "ThresholdsView") -> None:
-        self._lab, self._worker = view.lab, Worker(view.schedule)
-        view.workers.append(self._worker)
+        self._lab, self._worker = view.lab, view.new_worker()
         self._asked: Any = None
         self._made: tuple[Any, Study, Any] | None = None  # the key, its study, and the fit
         self._shown: Any = None

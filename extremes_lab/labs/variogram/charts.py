@@ -6,8 +6,9 @@ import numpy as np
 from bokeh import events, models
 
 from ...plots import style
-from ..jobs import Worker, in_words
+from ..jobs import in_words
 from ..live import LiveFigure
+from ..maps import MISSING, LiveMap
 from . import words
 from .region import Region
 from .study import Drawing, Study
@@ -68,30 +69,15 @@ class CurveChart(LiveFigure):
         self.flush()
 
 
-class SquareMap(LiveFigure):
+class SquareMap(LiveMap):
     """An image over the region's square, with the chosen site ringed. A click chooses another."""
 
     def __init__(
         self, view: "VariogramView", name: str, key: list[tuple[str, str, str]], palette: list[str]
     ) -> None:
-        frame = {"match_aspect": True, "tools": "", "toolbar_location": None, "min_border_left": 52}
-        super().__init__(
-            key, name=name, title="", x_axis_label="x (km)", y_axis_label="y (km)", **frame
-        )
-        plot, self._name, lab = self.figure, name, view.lab
-        plot.grid.visible = False
-        self.colours = models.LinearColorMapper(palette=palette, low=1, high=2, nan_color="#c9ced4")
-        image = self.source(f"{name}_image", "image", "x", "y", "dw", "dh")
-        plot.image("image", "x", "y", "dw", "dh", source=image, color_mapper=self.colours)
-        self.bar = models.ColorBar(
-            color_mapper=self.colours,
-            height=10,
-            padding=4,
-            title_text_font_style="normal",
-            title="θ",
-        )
-        plot.add_layout(self.bar, "below")
-        self._frame = plot.scatter(source=self.source(f"{name}_frame", "x", "y"), size=0)
+        colours = models.LinearColorMapper(palette=palette, low=1, high=2, nan_color=MISSING)
+        super().__init__(name, colours, key)
+        plot, lab, self.bar.title = self.figure, view.lab, "θ"
         ring = {
             "size": 15,
             "fill_color": None,
@@ -109,13 +95,11 @@ class SquareMap(LiveFigure):
 
         plot.on_event(events.Tap, choose)
 
-    def paint(self, values: np.ndarray, region: Region, site: Any) -> None:
+    def paint_region(self, values: np.ndarray, region: Region, site: Any) -> None:
         ends = np.transpose([region.grid["x"], region.grid["y"]])
         corners = ends + np.array([[-0.5], [0.5]]) * np.ptp(ends, axis=0) / (len(values) - 1)
-        self.show_image(f"{self._name}_image", values.astype("f4"), corners)
-        self.show_frame(self._frame, corners)
-        self.show_points(f"{self._name}_site", site)
-        self.flush()
+        self.show_points(f"{self.name}_site", site)
+        self.paint(values, corners)
 
 
 class ThetaMap(SquareMap):
@@ -145,7 +129,9 @@ class ThetaMap(SquareMap):
             self.show("observed", x=x, y=y, theta=theta)
         if self._shown != before:
             x, y = (np.linspace(*region.grid[axis], _THETA_CELLS) for axis in "xy")
-            self.paint(study.result.theta(x - point[0], y[:, None] - point[1]), region, point)
+            self.paint_region(
+                study.result.theta(x - point[0], y[:, None] - point[1]), region, point
+            )
 
 
 class FieldMap(SquareMap):
@@ -158,8 +144,7 @@ class FieldMap(SquareMap):
             [("", style.INK, "The same random numbers throughout")] * (kind is None),
             style.FIELD,
         )
-        self._kind, self._worker = kind, Worker(view.schedule)
-        view.workers.append(self._worker)
+        self._kind, self._worker = kind, view.new_worker()
         self._asked: Drawing | None = None
         self._made: tuple[Drawing, Any, Study] | None = None
         self._shown: Any = None
@@ -199,4 +184,4 @@ class FieldMap(SquareMap):
         else:
             limits, self.bar.title = (-2, 6), "On the Gumbel scale"
         self.colours.update(low=limits[0], high=limits[1])
-        self.paint(values, region, [drawing.site] if drawing.site else [])
+        self.paint_region(values, region, [drawing.site] if drawing.site else [])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...dependence import Variogram
 from ...processes import JointRisk
+from ..panes import few_digits
 from .study import Study
 
 _HALF = 0.9099  # γ at which χ = ½
@@ -34,13 +35,9 @@ def _half_shared(variogram: Variogram) -> str:
         return "Over half of the extremes are shared at any distance."
     h = variogram.scale * np.geomspace(1e-6, 1e6, 2000)
     length = float(np.interp(_HALF, variogram(h), h))
-    along, across = _two_digits(length), _two_digits(length / variogram.ratio)
+    along, across = few_digits(length), few_digits(length / variogram.ratio)
     turned = f" on the long axis, and {across} km on the short" if along != across else ""
     return f"Half of the extremes are shared <b>{along} km</b> away{turned}."
-
-
-def _two_digits(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,.10g}"
 
 
 def sentence(study: Study) -> str:
@@ -66,7 +63,7 @@ def joint_caption(risk: JointRisk, study: Study) -> str:
     def years(column: str, k: int) -> str:
         chance = risk.table[column][k]
         return (
-            f"one year in {_two_digits(1 / chance)}"
+            f"one year in {few_digits(1 / chance)}"
             if chance > 1e-6
             else "under one year in a million"
         )
