@@ -55,6 +55,14 @@ def variogram(visit, kind):
     )
 
 
+def scenarios(visit, data, n_cells):
+    visit.until("resampled_image", f"v.length > 0 && v[0].length == {n_cells}", "image")
+    total = ".map(image => image.reduce((sum, value) => sum + (value || 0)))"
+    took = repaint(visit, "period", "lifted_image", "image", pick=total)
+    visit.page.close()
+    return f"scenarios: repaint after lifting, {data}", "250 ms", took
+
+
 def measurements(browser, cache):
     for name, target in (
         ("first start, with an empty numba cache", "30 s"),
@@ -78,6 +86,8 @@ def measurements(browser, cache):
                 yield from thresholds(Visit(browser, url + "thresholds"))
                 for kind in ("gaussian", "pareto", "maxstable"):
                     yield variogram(Visit(browser, f"{url}variogram?kind={kind}"), kind)
+                for data, n_cells in (("synthetic_heat", 1200), ("radolan", 10_000)):
+                    yield scenarios(Visit(browser, f"{url}scenarios?data={data}"), data, n_cells)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from .memory import require_memory
 from .parallel import blocks, thread_map
 
 TEMPERATURE_UNITS = ("°C", "°F", "K")
+DRY_SHARE = 0.05  # of exact zeros, above which data without units counts as rain
 _BLOCK_VALUES = 2**20
 
 
@@ -48,6 +49,20 @@ def units_of(data: xr.DataArray) -> str:
 def is_rain(data: xr.DataArray) -> bool:
     """Whether the units are those of rain."""
     return units_of(data).startswith(("mm", "kg m"))
+
+
+def has_dry_mass(data: xr.DataArray) -> bool:
+    """Whether it is rain: by its units, or since its lowest 5% are exactly 0."""
+    values = data.values
+    return is_rain(data) or (
+        not (values < 0).any() and (values == 0).sum() > DRY_SHARE * data.count().item()
+    )
+
+
+def require_same_units(first: str, second: str, names: str) -> None:
+    """Units that are not stated agree with any."""
+    if first and second and first != second:
+        raise InputError(f"{names} must be in the same units, not {first} and {second}.")
 
 
 def is_temperature(data: xr.DataArray) -> bool:

@@ -26,6 +26,8 @@ class IpyControl(Binding):
         options: dict[str, Any] = {"tooltip": self.parameter.doc}
         if self.kind == "text":
             options["continuous_update"] = False
+        if self.kind == "ladder":
+            options["options"] = [0]  # it cannot start empty
         look = {"style": {"description_width": "190px"}, "layout": {"width": "520px"}}
         self.widget = _WIDGETS[self.kind](**options, **look)
         self.refresh()

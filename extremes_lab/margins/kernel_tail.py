@@ -10,7 +10,7 @@ from ..core import checks
 from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.memory import require_memory
-from ..core.records import is_rain, ratio
+from ..core.records import DRY_SHARE, is_rain, ratio
 from . import density
 from .bulk import N_KNOTS, Bulk, SplicedFit
 from .clock import clock_of
@@ -23,7 +23,6 @@ from .solving import Bounds, Solution, check_shape_bounds, descend, joined
 from .status import FEWEST, Status, mark, report
 
 _METHODS = {"mle": "maximum likelihood", "moments": "moments", "hill": "Hill's estimator"}
-_DRY_SHARE = 0.05  # of exact zeros, above which data without units counts as rain
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -160,7 +159,7 @@ def fit_kernel_tail(
         found = np.full((len(rows), 4), np.nan)  # scale, bandwidth, tail mass, dry mass
         for k in np.flatnonzero(status == Status.FINE):
             row = rows[k, : columns.counts[sites][k]]
-            mostly_dry = row[0] == 0 and row[int(_DRY_SHARE * row.size)] == 0
+            mostly_dry = row[0] == 0 and row[int(DRY_SHARE * row.size)] == 0
             has_dry = sign > 0 and (is_rain(columns.data) or mostly_dry) if dry is None else dry
             status[k] = _splice(
                 row,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bokeh.palettes import Greys256, Inferno256, Viridis256
+from bokeh.palettes import Blues256, Greys256, Inferno256, Viridis256
 
 from ..core.records import TEMPERATURE_UNITS
 
@@ -46,9 +46,11 @@ def map_frame(title: str, width: float, height: float, size: int = 240) -> dict[
     return chart(title, show_grid=False, padding=0, **frame)
 
 
-def palette(units: str) -> list[str]:
+def palette(units: str, tail: str = "upper") -> list[str]:
     """Colours for fields in these units. Temperature comes in bands, so that a small shift shows."""
-    return list(Inferno256[20::10]) if units in TEMPERATURE_UNITS else FIELD
+    if units not in TEMPERATURE_UNITS:
+        return FIELD
+    return list(Inferno256[20::10] if tail == "upper" else Blues256[:240:10])
 
 
 def label(name: str, units: str) -> str:

@@ -1,6 +1,7 @@
 """The largest events of a record, on the uniform scale, and their return periods."""
 
 import dataclasses
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -70,6 +71,11 @@ class Events(Result):
         return self._risk.name
 
     @property
+    def period_units(self) -> str:
+        """What return periods are in: "years", or "steps" for a record without dates."""
+        return "years" if has_dates(self.magnitudes) or self._per_year != 1 else "steps"
+
+    @property
     def return_periods(self) -> xr.DataArray:
         """Of the events, in years."""
         return self.period(self.uniform["magnitude"]).rename("return_period")
@@ -79,9 +85,10 @@ class Events(Result):
         """The least return period that counts as extreme, in years."""
         return max(_SHORTEST_PERIOD / self._per_year, self.period(MODERATE))
 
-    def label(self, number: int) -> str:
-        """When an event peaked, in words."""
-        time = self.uniform["time"][number]
+    def label(self, number: int, day: int = 0) -> str:
+        """When an event peaked, or the time `day` steps later, in words."""
+        peak = self.uniform["time"].values[self._numbers(number)[:1]]
+        time = self.magnitudes["time"][self.magnitudes.indexes["time"].get_indexer(peak)[0] + day]
         if not has_dates(self.magnitudes):
             return f"step {time.item()}"
         hourly = (self.margins._clock.step or DAY) < DAY
@@ -104,18 +111,13 @@ class Events(Result):
         if steps < shortest:
             raise InputError(
                 f"The return period {return_period!r} is too short to be extreme: it is {steps:.3g} time "
-                f"steps, and lifting needs at least {shortest:.3g}."
+                f"steps, and lifting needs {shortest:.3g}, or {shortest / steps:.2g} times as long."
             )
         return -1 / (self.theta * steps)
 
     def sel(self, events: Any) -> Self:
         """Some of the events, by their numbers from 0."""
-        try:
-            chosen = np.atleast_1d(np.arange(len(self))[events])
-        except IndexError:
-            chosen = np.empty(0)
-        if not chosen.size:
-            raise InputError(f"The events are numbered from 0 to {len(self) - 1}, not {events!r}.")
+        chosen = self._numbers(events)
         return dataclasses.replace(
             self,
             observed=self.observed[chosen],
@@ -151,7 +153,9 @@ class Events(Result):
         shortest, longest = return_period if is_range else (return_period, return_period)
         low, high = (
             self.level(shortest),
-            0.0 if is_range and longest in (None, np.inf) else self.level(longest),
+            0.0
+            if is_range and (longest is None or np.array_equal(longest, np.inf))
+            else self.level(longest),
         )
         if low > high:
             raise InputError(
@@ -203,6 +207,12 @@ class Events(Result):
             .assign_attrs(self.observed.attrs)
         )
 
+    def _numbers(self, events: Any) -> np.ndarray:
+        with suppress(IndexError):
+            if (chosen := np.atleast_1d(np.arange(len(self))[events])).size:
+                return chosen
+        raise InputError(f"The events are numbered from 0 to {len(self) - 1}, not {events!r}.")
+
     def _check_reach(self, *fields: xr.DataArray) -> tuple[str, ...]:
         """Warn of values so far outside the record that only the fitted tails vouch for them."""
         (low, high), units = self._span, self.margins.units
@@ -231,4 +241,6 @@ class Events(Result):
 
     def _table(self) -> pd.DataFrame:
         columns = {name: self.uniform[name].values for name in ("time", "magnitude")}
-        return pd.DataFrame(columns | {"return period (years)": self.return_periods.values})
+        return pd.DataFrame(
+            columns | {f"return period ({self.period_units})": self.return_periods.values}
+        )

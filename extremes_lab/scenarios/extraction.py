@@ -11,7 +11,7 @@ from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.memory import require_memory
 from ..core.normalise import normalise
-from ..core.records import is_rain, is_temperature
+from ..core.records import has_dry_mass, is_temperature, require_same_units, units_of
 from ..core.results import quiet_fits, warn_of_fit
 from ..core.years import has_dates
 from ..dependence import chi_by_quantile
@@ -21,6 +21,7 @@ from .events import Events, to_uniform
 from .risks import Risk
 
 _FEWEST_REPLICATES = 200
+_FEWEST_WET = 30
 _THETA_STEPS = 50  # the largest, from which θ_r is estimated
 _SHAPE_CELLS = 400  # whose median shape serves all cells of rain
 _FADED = 0.7  # of its value at the start of the tail, to which χ may fall without a warning
@@ -37,7 +38,7 @@ def extract(
     rank: int | None = None,
     separation: Any = None,
     duration: int = 1,
-    tail: str = "upper",
+    tail: str | None = None,
     quantile: float | None = None,
     margins: KernelTailFit | None = None,
     per_year: float | None = None,
@@ -52,14 +53,15 @@ def extract(
     n_events : int
     risk : "median", "mean", "max", "min", "order", "site" or callable
         What makes an event large, applied to the cells on the Pareto scale. "order" takes the `rank`-th
-        largest, and "site" the cell nearest to `site`. A function gets a 1-d array, and must be
-        homogeneous. By default the median, but the mean for rain, whose median is mostly dry.
+        largest, and "site" the cell nearest to `site`. A function must be homogeneous. It gets the
+        cells that have a margin as a 1-d array, with NaN for missing values. By default the median, but
+        the mean for rain, whose median is mostly dry.
     separation : int or str, optional
         The steps or the duration between events. By default 5 steps, or 3 hours if that is more.
     duration : int
         The steps in an event, centred on its peak.
     tail : "upper" or "lower"
-        "lower" is for cold spells.
+        By default "upper"; "lower" is for cold spells.
     quantile : float, optional
         Where each cell's Pareto tail starts: 0.95, or higher if a cell is nearly always dry. For
         temperature the tail's shape is held at or below 0. For rain all cells share one shape, the
@@ -90,13 +92,16 @@ def extract(
         22.0 * data.size, "Standardising the record", "Select a shorter period or smaller area."
     )
     if margins is None:
-        margins = _margins(data, tail, quantile, per_year)
+        margins = _margins(data, tail or "upper", quantile, per_year)
     elif not isinstance(margins, KernelTailFit):
         raise InputError("margins must be a result of xl.margins.fit_kernel_tail.")
+    elif tail not in (None, margins.tail):
+        raise InputError(f"These margins are of the {margins.tail} tail, but tail is {tail!r}.")
+    require_same_units(units_of(data), margins.units, "The data and the margins")
     uniform = to_uniform(margins, data)
     table = uniform.values.reshape(len(data), -1)
     functional = Risk.of(
-        risk or ("mean" if margins.dry_probability.max() > 0 else "median"),
+        ("mean" if margins.dry_probability.max() > 0 else "median") if risk is None else risk,
         site,
         rank,
         margins.converged,
@@ -124,6 +129,10 @@ def extract(
     flat = table.ravel()
     flat.sort()  # in place, now that the events are taken: NaN goes last
     n_values = int(np.searchsorted(flat, 0))
+    if not has_dates(data) and margins.per_year == 1:
+        remarks += (
+            "The record has no dates, so return periods are in steps. Pass per_year= for years.",
+        )
     notes = _fading(data, margins) + remarks + margins.notes
     return Events(
         observed=labelled(data.values[rows])
@@ -145,18 +154,15 @@ def extract(
 def _margins(
     data: xr.DataArray, tail: str, quantile: float | None, per_year: float | None
 ) -> KernelTailFit:
+    if (rain := has_dry_mass(data)) and tail == "lower":
+        raise InputError("Rain has no lower tail to lift: its lowest values are all dry.")
     if quantile is None:
-        dry = (
-            np.nanquantile((data.values <= 0).mean(axis=0), 0.99)
-            if is_rain(data) and tail == "upper"
-            else 0
-        )
-        quantile = max(0.95, round(1 - (1 - dry) / 3, 3))
+        quantile = _wet_quantile(data) if rain else 0.95
     bounds: Any = (None, 0) if is_temperature(data) else None
     if per_year is None and not has_dates(data):
         per_year = 1
     with quiet_fits():  # ending on the bound of 0 is what that bound is for
-        if is_rain(data) and tail == "upper":
+        if rain:
             stride = int(np.ceil((data[0].size / _SHAPE_CELLS) ** (1 / (data.ndim - 1))))
             some = data.isel(dict.fromkeys(data.dims[1:], slice(None, None, stride)))
             some = some if some.notnull().any() else data
@@ -166,6 +172,17 @@ def _margins(
     if lost := int((~margins.converged & (margins.n_observed > 0)).sum()):
         warn_of_fit(f"{lost:,} cells have no margin and are left out: see the notes.")
     return margins
+
+
+def _wet_quantile(rain: xr.DataArray) -> float:
+    """A tail that holds at most a third of the wet values, in all but the driest cells."""
+    wet, known = (rain.values > 0).sum(axis=0), rain.count("time").values
+    if not (enough := wet >= _FEWEST_WET).any():
+        raise InputError(
+            f"The record is too dry: no cell has {_FEWEST_WET} wet values to fit a margin to."
+        )
+    share = np.quantile(wet[enough] / known[enough], 0.01) / 3
+    return max(0.95, 1 - float(f"{share:.2g}"))
 
 
 def _theta(

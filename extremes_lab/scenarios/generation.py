@@ -11,14 +11,16 @@ from ..core import checks
 from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.memory import require_memory
-from ..core.results import Result, with_units
+from ..core.results import Result, warn_of_fit, with_units
 from ..core.sites import sites_of
 from .events import Events
 from .extraction import extract
-from .lifting import MODERATE
+from .lifting import MODERATE, lift
 from .sampling import NEIGHBOURS, SCAN, THRESHOLD, Resampler
 
 COORDINATE_WEIGHT = 0.1
+SEARCH = ("neighbours", "threshold", "scan", "coordinate_weight")
+_DRIFT = 3  # the factor by which the typical return period may miss without a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +32,8 @@ class Scenarios(Result):
     lifted : DataArray
         (event, y, x): the training images.
     fields : DataArray
-        (sample, y, x), with `day` for episodes. Resampling moves the magnitude a little, so each has
-        its own `return_period`, in years.
+        (sample, y, x), with `day` for episodes. Resampling moves the magnitude, so each has its own
+        `return_period`.
     events : Events
     verbatim : float
         The share of adjacent pairs of cells that were copied as they were.
@@ -65,7 +67,7 @@ class Scenarios(Result):
         def span(years: Any) -> str:
             return (
                 " to ".join(dict.fromkeys(f"{v:.3g}" for v in np.quantile(years, [0.05, 0.95])))
-                + " years"
+                + f" {self.events.period_units}"
             )
 
         units, extreme = (
@@ -84,12 +86,20 @@ class Scenarios(Result):
 class Generator:
     """Lifted events, ready to be resampled any number of times."""
 
-    def __init__(self, events: Events, lifted: xr.DataArray, **search: Any) -> None:
+    def __init__(
+        self,
+        events: Events,
+        lifted: xr.DataArray,
+        relift: bool = False,
+        moderate: float = MODERATE,
+        **search: Any,
+    ) -> None:
         if "site" in lifted.dims:
             raise InputError(
                 "Resampling needs a grid. At stations, use xl.scenarios.extract(data).lift()."
             )
         self.events, self.lifted, layout = events, lifted, sites_of(lifted)
+        self._relift, self._moderate = relift, moderate
         self._episodes = lifted.values.reshape(len(lifted), -1, *layout.mask.shape)
         # Patterns are compared by −log(−U): on the uniform scale all extremes would look alike.
         images = -np.log(-self._episodes.swapaxes(0, 1))
@@ -106,10 +116,18 @@ class Generator:
         sources, steps = self.resampler.realisations(seed, numbers)
         by_day = np.moveaxis(self._episodes, 1, 0).reshape(self._episodes.shape[1], -1)
         values = np.where(sources >= 0, by_day[:, sources], np.nan).swapaxes(0, 1)
-        peaks = values[:, (values.shape[1] - 1) // 2].reshape(len(values), -1)
-        periods = self.events.period(self.events._risk.magnitudes(peaks))
+        if self._relift:
+            targets = self.lifted["magnitude"].values[np.array(numbers) % len(self.lifted)]
+            factors = np.nan_to_num(targets / self._magnitudes(values), nan=1)
+            values = np.array(
+                [lift(v, s, self._moderate) for v, s in zip(values, factors, strict=True)]
+            )
+        periods = self.events.period(self._magnitudes(values))
         like = self.lifted.isel(event=0, drop=True)
-        coords = {**like.coords, "return_period": ("sample", periods, {"units": "years"})}
+        coords = {
+            **like.coords,
+            "return_period": ("sample", periods, {"units": self.events.period_units}),
+        }
         return (
             xr.DataArray(
                 values.reshape(-1, *like.shape), coords, ("sample", *like.dims), "uniform"
@@ -118,6 +136,28 @@ class Generator:
             steps,
         )
 
+    def _magnitudes(self, episodes: np.ndarray) -> np.ndarray:
+        peaks = episodes[:, (episodes.shape[1] - 1) // 2]
+        return self.events._risk.magnitudes(peaks.reshape(len(peaks), -1))
+
+    def _doubts(self, uniform: xr.DataArray) -> tuple[str, ...]:
+        notes, events = [], self.events
+        if lost := int(events.margins.converged.sum()) - len(self.resampler.output):
+            notes.append(
+                f"{lost:,} cells are missing in the scenarios, since no event is complete there."
+            )
+        ratio = float(
+            uniform["return_period"].median() / events.period(self.lifted["magnitude"]).median()
+        )
+        if len(uniform) >= 5 and not 1 / _DRIFT < ratio < _DRIFT:
+            notes.append(
+                f"Resampling has moved the events' size: the typical scenario has {ratio:.2g} times the "
+                "return period of the lifted events. Lift them again (relift=True) to restore it."
+            )
+        for note in notes:
+            warn_of_fit(note)
+        return tuple(notes)
+
     def scenarios(self, uniform: xr.DataArray, sources: np.ndarray, seed: int) -> Scenarios:
         """What `draw` gave, as a result in the data's units."""
         events = self.events
@@ -125,7 +165,7 @@ class Generator:
             events.to_units(self.lifted),
             events.to_units(uniform).assign_attrs(seed=seed),
         )
-        notes = events.notes + events._check_reach(lifted, fields)
+        notes = self._doubts(uniform) + events._check_reach(lifted, fields) + events.notes
         return Scenarios(lifted, fields, events, self.resampler.verbatim(sources), notes)
 
 
@@ -138,6 +178,7 @@ def generate(
     *,
     n_lifted: int | None = None,
     moderate: float = MODERATE,
+    relift: bool = False,
     neighbours: int = NEIGHBOURS,
     threshold: float = THRESHOLD,
     scan: float = SCAN,
@@ -155,7 +196,10 @@ def generate(
     n : int
     seed : int, optional
     n_lifted, moderate
-        `n` and `moderate` of `Events.lift`.
+        `n` and `moderate` of `Events.lift`. A range of periods is sampled only `n_lifted` times.
+    relift : bool
+        Lift each scenario once more, to the return period of a lifted event. Resampling keeps the median
+        well, but not a risk that rests on a few cells, such as the mean of rain.
     neighbours, threshold, scan, coordinate_weight
         As in `direct_sampling`.
     **extraction
@@ -170,13 +214,8 @@ def generate(
     """
     n, events = checks.count("n", n), as_events(data, extraction)
     lifted = events.lift(return_period, n=n_lifted, moderate=moderate, uniform=True, seed=seed)
-    search = {
-        "neighbours": neighbours,
-        "threshold": threshold,
-        "scan": scan,
-        "coordinate_weight": coordinate_weight,
-    }
-    generator = Generator(events, lifted, **search)
+    search = dict(zip(SEARCH, (neighbours, threshold, scan, coordinate_weight), strict=True))
+    generator = Generator(events, lifted, relift, moderate, **search)
     uniform, sources, _ = generator.draw(seed or 0, range(n))
     return generator.scenarios(uniform, sources, seed or 0)
 

@@ -17,7 +17,8 @@ from ..core.seeds import stream
 from ..dependence import Stable
 from ..margins import fit_kernel_tail
 from ..processes.sampler import Sampler
-from .sampling import as_images, direct_sampling
+from .images import as_images
+from .sampling import direct_sampling
 
 
 @recorded

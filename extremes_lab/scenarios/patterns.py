@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy import ndimage
 
 from ..core.kernels import kernel
 
-# What a masked training cell holds. Values lie in [0, 1], and no mismatch counts for more than 1.
-MASKED = np.float32(9)
 _NO_CANDIDATE = np.float32(1e6)
 _LEAST_WINDOW = 0.3  # of a training image's side, that a pattern must leave to search in
 
@@ -17,7 +16,8 @@ _LEAST_WINDOW = 0.3  # of a training image's side, that a pattern must leave to 
 class Training(NamedTuple):
     """(layer, image, y, x) in [0, 1], and the cost of picking each cell: 0, or prohibitive if masked.
 
-    Layers, such as the days of an episode, are matched and copied together.
+    Layers, such as the days of an episode, are matched and copied together. In a pattern, a masked cell
+    stands for the nearest that is not.
     """
 
     images: np.ndarray
@@ -28,9 +28,12 @@ class Training(NamedTuple):
     def of(cls, scaled: np.ndarray) -> "Training":
         masked = np.isnan(scaled).any(axis=0)
         images, barred = (
-            np.ascontiguousarray(np.where(masked, a, b), np.float32)
-            for a, b in ((MASKED, scaled), (_NO_CANDIDATE, 0))
+            np.nan_to_num(scaled).astype(np.float32, order="C"),
+            np.ascontiguousarray(masked * _NO_CANDIDATE),
         )
+        for number in np.flatnonzero(masked.any(axis=(1, 2)) & ~masked.all(axis=(1, 2))):
+            rows, columns = ndimage.distance_transform_edt(masked[number], return_indices=True)[1]
+            images[:, number] = images[:, number][:, rows, columns]
         return cls(images, barred, np.flatnonzero(~masked))
 
 
@@ -79,7 +82,7 @@ def _score_run(
     values: np.ndarray, weights: np.ndarray, base: np.ndarray, scores: np.ndarray,
 ) -> np.float32:  # fmt: skip
     """The mismatch of `length` cells in a row, and the least. Unsigned indices vectorise the loops."""
-    one, first, count = np.float32(1), np.uint64(start), np.uint64(length)
+    first, count = np.uint64(start), np.uint64(length)
     for x in range(count):
         scores[x] = base[x] + barred[first + x]
     for k in range(0, n, 4):  # padded with weights of 0
@@ -92,12 +95,8 @@ def _score_run(
         va, vb, vc, vd = values[k], values[k + 1], values[k + 2], values[k + 3]
         wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         for x in range(count):
-            near = wa * min(abs(images[a + x] - va), one) + wb * min(abs(images[b + x] - vb), one)
-            scores[x] += (
-                near
-                + wc * min(abs(images[c + x] - vc), one)
-                + wd * min(abs(images[d + x] - vd), one)
-            )
+            near = wa * abs(images[a + x] - va) + wb * abs(images[b + x] - vb)
+            scores[x] += near + wc * abs(images[c + x] - vc) + wd * abs(images[d + x] - vd)
     bits = scores.view(np.int32)  # positive floats order as their bits do
     least = np.int32(2**31 - 1)
     for x in range(count):

@@ -26,7 +26,7 @@ class Risk:
 
     @classmethod
     def of(cls, risk: Any, site: Any, rank: Any, usable: xr.DataArray) -> Self:
-        name = "function" if callable(risk) else checks.choice("risk", risk, _NAMES)
+        name = "function" if callable(risk) else checks.choice("risk", str(risk), _NAMES)
         for kind, argument, value in (("site", "site", site), ("order", "rank", rank)):
             if (name == kind) != (value is not None):
                 raise InputError(
@@ -40,7 +40,8 @@ class Risk:
                 raise InputError(
                     "The risk function must be homogeneous: r(c·x) = c·r(x) for c > 0."
                 )
-            return cls(name, function=risk)
+            cells = np.flatnonzero(usable.values)
+            return cls(name, function=lambda row: risk(row[cells]))
         if name == "order" and checks.count("rank", rank) > usable.sum():
             raise InputError(f"rank is {rank}, but only {int(usable.sum()):,} cells have data.")
         number = site_number(usable, site) if name == "site" else int(rank or 0)
@@ -64,7 +65,7 @@ class Risk:
     def _of(self, pareto: np.ndarray, counts: np.ndarray) -> np.ndarray:
         if self.name == "function":
             function = self.function or (lambda cells: np.nan)  # a file keeps no function
-            return np.array([function(row[~np.isnan(row)]) for row in pareto], float)
+            return np.array([function(row) for row in pareto], float)
         if self.name == "site":
             return pareto[:, self.number]
         if self.name in ("mean", "max", "min"):

@@ -7,17 +7,17 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ..core import axes, checks
+from ..core import checks
 from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.memory import require_memory
-from ..core.normalise import normalise_space
 from ..core.parallel import blocks, thread_map
 from ..core.progress import check_cancelled
+from ..core.records import units_of
 from ..core.seeds import stream
-from ..core.series import as_floats
-from ..core.sites import Sites, as_sites, sites_of, spot
+from ..core.sites import Sites, sites_of
 from ..processes.grids import grid_steps
+from .images import as_images, known_values, laid_on, output_grid
 from .patterns import Search, Training, fill
 
 NEIGHBOURS, THRESHOLD, SCAN = 12, 0.02, 0.5
@@ -70,7 +70,11 @@ class Resampler:
             checks.number("coordinate_weight", coordinate_weight, at_least=0, below=1),
             _places(layout, output),
         )
-        known = np.full(output.mask.shape, np.nan) if known is None else (known - low) / span
+        known = (
+            np.full(output.mask.shape, np.nan)
+            if known is None
+            else np.clip((known - low) / span, 0, 1)
+        )
         return cls(Training.of((images - low) / span), search, output, known.astype(np.float32))
 
     def realisation(self, seed: int, number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -168,8 +172,14 @@ def direct_sampling(
     """
     n, images = checks.count("n", n), as_images(training)
     layout, values = sites_of(images), images.values.astype(float)
-    output = _output(grid, layout.only(~np.isnan(values).all(axis=0)))
-    known = None if conditioning is None else _known(conditioning, output)
+    output = output_grid(laid_on(training, grid), layout.only(~np.isnan(values).all(axis=0)))
+    known = (
+        None
+        if conditioning is None
+        else known_values(
+            laid_on(training if grid is None else grid, conditioning), output, units_of(images)
+        )
+    )
     options = {
         "neighbours": neighbours,
         "threshold": threshold,
@@ -191,86 +201,6 @@ def direct_sampling(
         attrs | {"seed": seed, "verbatim": resampler.verbatim(sources)},
     )
     return result.assign_coords(step=(dims, steps), source=(dims, sources)) if trace else result
-
-
-def as_images(training: Any) -> xr.DataArray:
-    """Any training data as (image, y, x)."""
-    if isinstance(training, list | tuple) and training and isinstance(training[0], xr.DataArray):
-        try:
-            training = xr.concat(
-                map(as_images, training), "image", join="exact", coords="minimal", compat="override"
-            )
-        except ValueError:
-            raise InputError("Several training images must lie on one grid.") from None
-    if not isinstance(training, xr.DataArray):
-        values = as_floats(training, "training")
-        if values.ndim not in (2, 3) or not values.size:
-            raise InputError(
-                f"A training image has two dimensions, or three for several, not shape {values.shape}."
-            )
-        training = xr.DataArray(values, dims=("image", "y", "x")[-values.ndim :])
-    if not axes.find(training, "lon") and {"x", "y"} <= set(training.dims) - set(training.coords):
-        training = training.assign_coords(
-            {k: (k, np.arange(training.sizes[k], dtype=float), {"units": "km"}) for k in "yx"}
-        )
-    images = normalise_space(training, "training", like=None)
-    if "site" in images.dims:
-        raise InputError("Direct Sampling needs a training image on a grid, not at stations.")
-    values = as_floats(images.transpose(..., "y", "x").values, "training")
-    if np.isinf(values).any():
-        raise InputError("The training image holds infinite values. Mark missing values as NaN.")
-    layout = sites_of(images).mask
-    return xr.DataArray(
-        values.reshape(-1, *layout.shape),
-        layout.coords,
-        ("image", "y", "x"),
-        images.name,
-        images.attrs,
-    )
-
-
-def _output(grid: Any, usual: Sites) -> Sites:
-    if grid is None:
-        return usual
-    if isinstance(grid, tuple) and len(grid) == 2 and np.ndim(grid[0]) == 0:
-        steps = zip("yx", grid, grid_steps(usual) or (1.0, 1.0), strict=True)
-        coords = {
-            k: (
-                k,
-                usual.mask[k].values[0] + step * np.arange(checks.count("grid", size)),
-                usual.mask[k].attrs,
-            )
-            for k, size, step in steps
-        }
-        grid = xr.Dataset(coords=coords)
-    return as_sites(grid, "grid", like=usual.mask)
-
-
-def _known(conditioning: Any, output: Sites) -> np.ndarray:
-    if not isinstance(conditioning, xr.DataArray):
-        values = as_floats(conditioning, "conditioning")
-        if values.shape != output.mask.shape:
-            raise InputError(
-                f"conditioning must be a DataArray, or an array of shape {output.mask.shape}."
-            )
-        conditioning = output.mask.copy(data=values)
-    conditioning = normalise_space(conditioning, "conditioning", like=output.mask)
-    given = sites_of(conditioning)
-    if conditioning.size != given.mask.size or np.isinf(conditioning).any():
-        raise InputError("conditioning must hold one finite value or NaN for each of its sites.")
-    values = conditioning.transpose(..., *given.mask.dims).values.ravel()
-    points, values = given.all_points[~np.isnan(values)], values[~np.isnan(values)]
-    cells, known = output.nearest(points), np.full(output.mask.size, np.nan)
-    if (outside := ~(output.covers(points) & output.chosen[cells])).any():
-        raise InputError(
-            f"The conditioning value at {spot(points[outside][0])} lies outside the output grid."
-        )
-    known[cells] = values
-    if (clash := known[cells] != values).any():
-        raise InputError(
-            f"Two conditioning values fall in the cell at {spot(points[clash][0])}. Keep one."
-        )
-    return known.reshape(output.mask.shape)
 
 
 def _offsets(sides: np.ndarray, steps: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.results import Result, quiet_fits
 from .events import Events
-from .generation import as_events, generate
+from .generation import SEARCH, as_events, generate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,9 +65,7 @@ def validate(
     n_held_out: int = 10,
     n: int = 250,
     seed: int | None = None,
-    *,
-    search: Any = None,
-    **extraction: Any,
+    **options: Any,
 ) -> Validation:
     """Train on the lesser events, lifted to the size of the largest, and compare with those.
 
@@ -78,10 +76,8 @@ def validate(
     data : DataArray or Events
     n_held_out : int
         Of the events, by default twice as many, these largest are held out.
-    n, seed, **extraction
+    n, seed, **options
         As in `generate`.
-    search : dict, optional
-        Its Direct Sampling settings.
 
     Examples
     --------
@@ -91,6 +87,10 @@ def validate(
     ['mean', 'median', 'interquartile range', 'minimum', 'maximum', 'range']
     """
     n_held_out = checks.count("n_held_out", n_held_out)
+    making: dict[str, Any] = {"n_lifted": None} | {
+        k: v for k, v in options.items() if k in (*SEARCH, "n_lifted", "moderate", "relift")
+    }
+    extraction = {k: v for k, v in options.items() if k not in making}
     events = as_events(
         data, extraction if isinstance(data, Events) else {"n_events": 2 * n_held_out} | extraction
     )
@@ -102,10 +102,9 @@ def validate(
         float(events.return_periods[n_held_out - 1]),
         events.sel(slice(n_held_out, None)),
     )
+    making["n_lifted"] = making["n_lifted"] or 3 * len(training)
     with quiet_fits():  # the period comes from the record itself, however short that is
-        made = generate(
-            training, (period, None), n, seed, n_lifted=3 * len(training), **(search or {})
-        )
+        made = generate(training, (period, None), n, seed, **making)
     known = events.observed[:n_held_out].where(events.uniform[:n_held_out].notnull())
     held_out = _summaries(known).set_axis(pd.Index(known["time"].values, name="time"))
     return Validation(_summaries(made.fields), held_out, period, events.margins.units, events.notes)

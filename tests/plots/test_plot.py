@@ -14,7 +14,12 @@ def results(rain, fitted):
     record = gauges(rng.gamma(1, size=(900, 4)), rng.random((4, 2)), units="<b>{mm}</b>")
     maxima = xl.margins.block_maxima(daily_rain := xl.datasets.load("synthetic_rain")[:, 6:9, 8:12])
     gev, series = xl.margins.fit_gev(maxima), daily_rain[:, 0, 0]
+    heat = xl.scenarios.extract(xl.datasets.load("synthetic_heat")[:, ::5, ::5], 4, duration=2)
     return {
+        "heatwaves": heat,
+        "scenarios": xl.scenarios.generate(heat, 10, 3, seed=0),
+        "validation": xl.scenarios.validate(heat, 2, 10, seed=0),
+        "naive experiment": xl.scenarios.naive_experiment(10, n_fields=5, side=4),
         "coefficients": xl.dependence.extremal_coefficients(maxima),
         "pairwise fit": xl.dependence.fit_pairwise(maxima),
         "score fit": xl.dependence.fit_gradient_score(daily_rain),

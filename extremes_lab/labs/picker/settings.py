@@ -20,6 +20,8 @@ MENUS = {
         "March to May": "MAM",
         "June to August": "JJA",
         "September to November": "SON",
+        "June to September": "JJAS",
+        "December to March": "DJFM",
         "April to September": "AMJJAS",
         "October to March": "ONDJFM",
     },

@@ -185,21 +185,28 @@ class FieldMap(LiveMap):
         self._corners = np.empty(0)
         self._ticker = self.bar.ticker = models.BasicTicker()
 
-    def draw(self, record: Record, scale: str, values: np.ndarray, title: str) -> None:
-        """`scale` is "units", "uniform", or "spread" for a standard deviation."""
+    def draw(
+        self, record: Record, scale: str, values: np.ndarray, title: str, blank: Any = None
+    ) -> None:
+        """`scale` is "units", "uniform", or "spread" for a standard deviation. `blank` cells are white."""
         if (record, scale) != self._scale:
             self._scale, self._corners = (record, scale), sites_of(record.places.layout).bounds()
             self._set_colours(record, scale)
         self.figure.title.text = title
-        self.paint(-np.log10(-values) if scale == "uniform" else values, self._corners)
+        values, low = -np.log10(-values) if scale == "uniform" else values, self.colours.low
+        self.colours.low_color = None if blank is None else "white"
+        if blank is not None:
+            values = np.where(blank, low - 1, np.maximum(values, low + 1e-3))
+        self.paint(values, self._corners)
 
     def _set_colours(self, record: Record, scale: str) -> None:
         found, units = record.events, record.events.margins.units
-        palette = style.palette(units) if scale == "units" else style.FIELD
+        palette = style.palette(units, found.margins.tail) if scale == "units" else style.FIELD
         powers = dict(enumerate(_DECADES)) if scale == "uniform" else {}
         title = (
             ("U = F(x) − 1" if found.margins.tail == "upper" else "U = −F(x)") if powers else units
         )
+        title += " (the top colour includes more)" * (record.is_rain and not powers)
         self._ticker.min_interval = 1 if powers else 0
         self.bar.update(title=title, major_label_overrides=powers)
         low, high = 0.0, len(_DECADES) - 1.0
@@ -207,7 +214,7 @@ class FieldMap(LiveMap):
             usual = record.argument(record.defaults["period"])
             far = found.lift(usual, uniform=True)
             both = np.concatenate([found.observed.values, found.to_units(far).values])
-            low, high = np.nanquantile(both, [0.005, 0.995] if record.is_rain else [0.02, 1])
+            low, high = np.nanquantile(both, [0, 0.998] if record.is_rain else [0.01, 1])
             if found.margins.tail == "lower":
                 low, high = np.nanquantile(both, [0, 0.98])
         self.colours.update(palette=palette, low=low, high=high)

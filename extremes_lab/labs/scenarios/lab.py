@@ -93,7 +93,7 @@ class Scenarios(Lab):
         6,
         bounds=(1, 100),
         softbounds=(1, 20),
-        label="Events",
+        label="Number of events",
         doc="The training images of the resampling.",
     )
     duration = param.Integer(
@@ -109,12 +109,16 @@ class Scenarios(Lab):
         doc="Above it each cell has a Pareto tail, and below it a kernel density.",
     )  # fmt: skip
     moderate = param.Number(
-        lifting.MODERATE, softbounds=(-0.95, -0.05), step=0.05, label="Moderate values below",
-        doc="On the uniform scale. They are stretched to close the gap that lifting leaves.",
+        lifting.MODERATE, softbounds=(-0.95, -0.05), step=0.05, label="Bend of the lifting map",
+        doc="Moderate values, below this on the uniform scale, are stretched and not multiplied.",
     )  # fmt: skip
     n = param.Integer(
         None, bounds=(1, 2000), softbounds=(2, 500), label="Scenarios in the ensemble",
         doc="Also in the validation and the download.",
+    )  # fmt: skip
+    relift = param.Boolean(
+        False, label="Lift scenarios again",
+        doc="Resampling moves an event's return period. This puts every scenario back on the target.",
     )  # fmt: skip
     neighbours = param.Integer(
         sampling.NEIGHBOURS, bounds=(1, 200), softbounds=(1, 40), label="Cells in a pattern",
@@ -152,7 +156,7 @@ class Scenarios(Lab):
     )
     _advanced: ClassVar[tuple[str, ...]] = (
         "target", "n_events", "duration", "separation", "quantile", "moderate", "n", "realisation",
-        *study.SEARCH, "seed",
+        *study.RESAMPLING, "seed",
     )  # fmt: skip
     _display_only: ClassVar[tuple[str, ...]] = ("event", "scale", "day", "realisation")
     _tied_to_data: ClassVar[tuple[str, ...]] = (

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ... import scenarios
-from ...core.records import is_rain, is_temperature
+from ...core.records import is_temperature
 from ...core.timesteps import step_seconds
 from ...core.years import DAY, has_dates
 from ...margins import KernelTailFit
@@ -41,7 +41,7 @@ class Record(Setup):
 
     @property
     def is_rain(self) -> bool:
-        return is_rain(self.source.data)
+        return bool(self.events.margins.dry_probability.max() > 0)
 
     def argument(self, period: float) -> float | str:
         """A period as the library takes it."""
@@ -91,7 +91,9 @@ def _in_season(source: Source, settings: dict[str, Any]) -> tuple[Source, tuple[
         return source, ()
     season = seasons[settings["tail"] == "lower"]
     months = "June to September" if season == "JJAS" else "December to March"
-    return source.selected({"season": season}), (f"{months} only; the Data tab has other seasons.",)
+    return source.selected({"season": season}), (
+        f"{months} only, unless the Data tab names a season.",
+    )
 
 
 def _record(
@@ -105,7 +107,9 @@ def _record(
     decades = range(int(np.floor(np.log10(shortest))), int(np.log10(longest)) + 1)
     ladder = np.array([float(f"{rung * 10.0**k:.3g}") for k in decades for rung in _LADDER])
     periods = ladder[(ladder > shortest) & (ladder <= 1.01 * longest)]
-    start = (2.5 if unit == "years" else 1) * length
+    start = max(
+        (2.5 if unit == "years" else 1) * length, 5 * per_year * float(events.return_periods[0])
+    )
     defaults = {
         "period": float(periods[np.abs(np.log(periods / start)).argmin()]),
         "risk": events.risk,
@@ -120,6 +124,7 @@ def _record(
     first, last = (
         events.observed["day"].values[[0, -1]] if "day" in events.observed.dims else (0, 1)
     )
+    doubts = [f"Warning: {note}" for note in events.notes if note not in events.margins.notes]
     return Record(
         defaults=defaults,
         ranges={
@@ -136,7 +141,7 @@ def _record(
         per_year=per_year,
         length=length,
         periods=tuple(periods.tolist()),
-        notes=(*remarks, *events.notes, *credit_notes(data)),
+        notes=(*doubts, *remarks, *credit_notes(data), *events.margins.notes),
     )
 
 

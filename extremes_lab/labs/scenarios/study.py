@@ -10,12 +10,12 @@ import xarray as xr
 
 from ... import scenarios
 from ...core.errors import InputError
-from ...scenarios.generation import Generator
+from ...scenarios.generation import SEARCH, Generator
 from ..outcome import Outcome
 from ..source import call
 from .record import Record
 
-SEARCH = ("neighbours", "threshold", "scan", "coordinate_weight")
+RESAMPLING = ("relift", *SEARCH)
 
 
 class Realisation(NamedTuple):
@@ -56,7 +56,7 @@ class Study(Outcome):
 
     def validation(self) -> scenarios.Validation:
         """With ten events held out, or as many as the record allows."""
-        record, search = self.record, {name: self.settings[name] for name in SEARCH}
+        record, search = self.record, {name: self.settings[name] for name in RESAMPLING}
         for n_held_out in (10, 5, 3):
             arguments = record.arguments | {
                 "n_events": 2 * n_held_out,
@@ -65,7 +65,7 @@ class Study(Outcome):
             try:
                 return scenarios.validate(
                     record.source.data, n_held_out, self.settings["n"], self.settings["seed"],
-                    search=search, **arguments,
+                    **search, **arguments,
                 )  # fmt: skip
             except InputError as problem:
                 refusal = problem
@@ -81,7 +81,7 @@ def run(record: Record, settings: dict[str, Any]) -> Study:
         "above": (period, None),
     }[settings["target"]]
     lifting = {name: settings[name] for name in ("moderate", "seed")}
-    search = {name: settings[name] for name in SEARCH}
+    search = {name: settings[name] for name in RESAMPLING}
     uniform = events.lift(target, uniform=True, **lifting)
     lifted, keywords = events.to_units(uniform), {"return_period": target, "n": settings["n"]}
     lines = [
@@ -94,8 +94,8 @@ def run(record: Record, settings: dict[str, Any]) -> Study:
     return Study(
         result=lifted,
         code="\n".join(lines) + "\n",
-        notes=(*events._check_reach(lifted), *record.notes),
+        notes=(*(f"Warning: {note}" for note in events._check_reach(lifted)), *record.notes),
         record=record,
         settings=settings,
-        generator=Generator(events, uniform, **search),
+        generator=Generator(events, uniform, moderate=settings["moderate"], **search),
     )

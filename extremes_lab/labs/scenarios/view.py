@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import panel as pn
 import xarray as xr
 
@@ -13,6 +14,7 @@ from ... import scenarios
 from ...core.progress import check_cancelled, progress
 from ...io.export import safe_csv
 from ...plots import scenarios as plots
+from ...plots import style
 from ..jobs import in_words
 from ..live import hold
 from ..panel_controls import WIDTH
@@ -66,7 +68,7 @@ class ScenariosView(LabView):
             name: FieldMap(name)
             for name in ("observed", "lifted", "resampled", "newest", "mean", "spread")
         }
-        self._caption, lifting = html(height=40), LiftingCharts()
+        self._caption, lifting = html(height=54), LiftingCharts()
         rows = [
             pn.Row(
                 *(chart.layout for chart in list(self._maps.values())[k : k + 3]),
@@ -74,17 +76,17 @@ class ScenariosView(LabView):
             )
             for k in (0, 3)
         ]
-        rows[1].max_height = 430
+        rows[1].max_height = 420
         files = pn.Row(
             download(
                 "Download the scenarios (NetCDF)",
                 "scenarios.nc",
-                lambda: as_netcdf(lab.result.fields),
+                lambda: as_netcdf(lab.result.fields.assign_attrs(history=lab.code)),
             ),
             download(
                 "Download the events (CSV)",
                 "events.csv",
-                lambda: safe_csv(lab._outcome.record.events._table()),
+                self._events_csv,
             ),
         )
 
@@ -135,14 +137,14 @@ class ScenariosView(LabView):
         uniform: xr.DataArray,
         title: str,
         field: Any = None,
-        shown: Any = True,
+        blank: Any = None,
     ) -> None:
         """One field on the chosen scale, with its numbers in the data's units."""
         scale, uniform = self.lab.scale, self._of_day(uniform)
         field = study.record.events.to_units(uniform) if field is None else self._of_day(field)
-        values = np.where(shown, (uniform if scale == "uniform" else field).values, np.nan)
+        values = (uniform if scale == "uniform" else field).values
         self._maps[name].draw(
-            study.record, scale, values, f"{title}\n{words.summary(study, field)}"
+            study.record, scale, values, f"{title}\n{words.summary(study, field)}", blank
         )
 
     def _show_event(self) -> None:
@@ -151,17 +153,21 @@ class ScenariosView(LabView):
         events, k, realisation = study.record.events, self._number, self.lab.realisation - 1
         self._timeline.refresh(study, k)
         self._draw(
-            "observed", study, events.uniform[k], f"Observed: {events.label(k)}", events.observed[k]
+            "observed",
+            study,
+            events.uniform[k],
+            f"Observed: {words.date(study, k, self._of_day(events.observed[k]))}",
+            events.observed[k],
         )
         target = words.period(study, events.period(float(study.result["magnitude"][k])))
         self._draw(
             "lifted", study, study.generator.lifted[k], f"Lifted to {target}", study.result[k]
         )
         if (drawn := study.drawn.get(realisation)) is not None:
-            shown = drawn.step <= self._filled * drawn.step.max()
+            blank = None if self._filled == 1 else drawn.step > self._filled * drawn.step.max()
             title = f"Resampled from all {len(events)}: no. {realisation + 1}"
             title = title if self._filled == 1 else f"Filling in: {self._filled:.0%}"
-            self._draw("resampled", study, drawn.uniform, title, shown=shown)
+            self._draw("resampled", study, drawn.uniform, title, blank=blank)
         elif self._is_new("draw", (study, realisation)):
             self._drawer.submit(lambda: study.draw([realisation]))
             self._maps["resampled"].figure.title.text = "Resampling…\n "
@@ -201,7 +207,8 @@ class ScenariosView(LabView):
                 advance(batch)
 
     def _show_ensemble(self) -> None:
-        if self._is_new("build", newest := self.lab._outcome):
+        newest, touched = self.lab._outcome, self._is_new("touch", self.lab._query())
+        if self._is_new("build", newest) or (touched and self._builder.problem):
             self._builder.submit(lambda: self._build(newest))
         if self._built is not None:
             study, made = self._built
@@ -220,8 +227,16 @@ class ScenariosView(LabView):
             hold(self._maps["spread"].colours, 0, float(np.nanquantile(spread, 0.99)))
             self._maps["spread"].colours.low = 0
             self._caption.object = small(words.ensemble_caption(study, made))
-        if self._builder.problem is not None:
+        if self._builder.problem is not None and not self._builder.busy:
             self._caption.object = error_box(in_words(self._builder.problem))
+
+    def _events_csv(self) -> str:
+        study = self.lab._outcome
+        events = study.record.events
+        table = events._table().set_axis(pd.RangeIndex(1, len(events) + 1, name="event"))
+        for name, fields in (("observed", events.observed), ("lifted", study.result)):
+            table[f"{name} mean"] = plots.at_peak(fields).mean(("y", "x")).values
+        return safe_csv(table)
 
     def _naive(self) -> Recipe:
         study, k = self.lab._outcome, self._number
@@ -234,12 +249,17 @@ class ScenariosView(LabView):
                 "Lifted": study.result[k],
             }
             maps = plots.panels(
-                {f"{name}: {words.summary(study, f)}": f for name, f in fields.items()}, 230
+                {
+                    f"{name}\n{words.summary(study, f)}": f
+                    for name, f in zip(fields, map(self._of_day, fields.values()), strict=True)
+                },
+                215,
+                cmap=style.palette(events.margins.units, events.margins.tail),
             )
             charts = plots.experiment_plot(_experiment(), frame_width=380, frame_height=110)
             return [hv.Layout(maps).opts(toolbar=None), charts]
 
-        return (study, k, seed), make, words.NAIVE
+        return (study, k, seed, self.lab.day), make, words.NAIVE
 
     def _validation(self) -> Recipe:
         study, made = self.lab._outcome, []

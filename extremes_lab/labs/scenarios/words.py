@@ -12,7 +12,8 @@ from .study import Study
 
 LIFTING = (
     "Left: every cell's value on the uniform scale is moved by this one map, so ranks are kept. Above the "
-    "bend it multiplies by s; below, moderate values are stretched to close the gap. Right: what that does "
+    "bend it multiplies by s, which divides the return period by s. Below, moderate values "
+    "are stretched to close the gap. Right: what that does "
     "to evenly spread values. Lifting up crowds them toward 0."
 )
 NAIVE = (
@@ -31,7 +32,11 @@ def extreme(study: Study, field: xr.DataArray) -> tuple[str, float]:
 
 def summary(study: Study, field: xr.DataArray) -> str:
     name, value = extreme(study, field)
-    return f"mean {np.nanmean(field.values):.1f}, {name} {value:.1f}"
+    return f"mean {np.nanmean(field.values):.1f}, {name} {value:.1f} {study.record.events.margins.units}"
+
+
+def date(study: Study, number: int, field: xr.DataArray) -> str:
+    return study.record.events.label(number, int(field.coords.get("day", 0)))
 
 
 def period(study: Study, years: float) -> str:
@@ -43,12 +48,15 @@ def sentence(study: Study, number: int, observed: xr.DataArray, lifted: xr.DataA
     record, events, factor = study.record, study.record.events, float(lifted["factor"])
     (name, before), after = extreme(study, observed), extreme(study, lifted)[1]
     own, target = (period(study, events.period(float(f["magnitude"]))) for f in (observed, lifted))
-    units = escape(events.margins.units)
+    units, shown = escape(events.margins.units), date(study, number, observed)
+    sooner = float(events.return_periods[0]) * record.per_year < record.length / 3
+    change = f"{few_digits(max(factor, 1 / factor))} times {'rarer' if factor < 1 else 'commoner'}"
     return (
-        f"{events.label(number)} ranks no. {number + 1} in {few_digits(record.length)} {record.unit}; "
-        f"the model expects its like once in <b>{own}</b>. Lifted {'up' if factor < 1 else 'down'} to "
-        f"<b>{target}</b> (s = {factor:.2g}), its mean goes from {np.nanmean(observed.values):.1f} to "
-        f"<b>{np.nanmean(lifted.values):.1f} {units}</b>, and its {name} cell from {before:.1f} to "
+        f"The event of {events.label(number)} ranks no. {number + 1} in {few_digits(record.length)} "
+        f"{record.unit}. The model expects its like once in <b>{own}</b>"
+        f"{', more often than the record does' * sooner}. Lifted to <b>{target}</b>, {change}, its mean"
+        f"{f' on {shown}' * (shown != events.label(number))} goes from {np.nanmean(observed.values):.1f} "
+        f"to <b>{np.nanmean(lifted.values):.1f} {units}</b>, and its {name} cell from {before:.1f} to "
         f"<b>{after:.1f} {units}</b>."
     )
 
@@ -60,7 +68,8 @@ def ensemble_caption(study: Study, made: Scenarios) -> str:
         f"Each scenario mixes patterns from all {len(made.events)} lifted events. The {name} of all is "
         f"{with_units(round(value, 1), made.events.margins.units)}. Resampling moves the size of an event: "
         f"nine in ten have return periods from {period(study, low).split()[0]} to {period(study, high)}. "
-        f"Of adjacent cells, {made.verbatim:.0%} were copied as a pair."
+        f"Of adjacent cells, {made.verbatim:.0%} were copied as a pair. "
+        + " ".join(note for note in made.notes if note not in made.events.notes)
     )
 
 

@@ -1,0 +1,100 @@
+"""Direct Sampling beside geone's DeeSse, and the paper's size: python benchmarks/scenarios.py
+
+geone's licence covers research and teaching only, so it is no dependency: pip install geone.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from harness import print_table, seconds
+from patterns import gaussian_image, variogram_ratios, verbatim_share
+
+import extremes_lab as xl
+
+
+def quality(fields, image):
+    ratios = ", ".join(f"{ratio:.2f}" for ratio in variogram_ratios(fields, image))
+    return f"ratios {ratios}; {verbatim_share(fields, image):.0%} copied"
+
+
+def deesse(image, neighbours, threshold, power):
+    from geone import deesseinterface, img
+
+    training = img.Img(100, 100, 1, nv=1, val=image.values.astype(float), varname="value")
+    settings = deesseinterface.DeesseInput(
+        nx=100, ny=100, nz=1, nv=1, varname="value", TI=training, distanceType="continuous",
+        searchNeighborhoodParameters=deesseinterface.SearchNeighborhoodParameters(power=power),
+        nneighboringNode=neighbours, distanceThreshold=threshold, maxScanFraction=0.5,
+        npostProcessingPathMax=0, seed=1, nrealization=10,
+    )  # fmt: skip
+    made = deesseinterface.deesseRun(settings, nthreads=1, verbose=0)
+    return np.array([field.val[0, 0] for field in made["sim"]])
+
+
+def timed(work, image, repeats):
+    made = []
+    return seconds(lambda: made.append(work()), repeats) / 10, quality(made[0], image)
+
+
+def sampling():
+    os.environ["EXTREMES_LAB_THREADS"], image = "1", gaussian_image()
+    xl.scenarios.direct_sampling(image[:9, :9])
+    ours, words = timed(lambda: xl.scenarios.direct_sampling(image, 10, 0), image, 3)
+    del os.environ["EXTREMES_LAB_THREADS"]
+    yield (
+        "a realisation of 100 × 100, one thread",
+        "ratios 0.8 to 1.25; under 25% copied",
+        f"{ours:.3f} s; {words}",
+    )
+    if find_spec("geone") is None:
+        yield "DeeSse", "3 times", "not installed"
+        return
+    for name, settings in (
+        ("our settings", (12, 0.02, -2)),
+        ("12 neighbours, threshold 0.03, weights 1/distance²", (12, 0.03, -2)),
+        ("20 neighbours, threshold 0.05, equal weights", (20, 0.05, 0)),
+    ):
+        took, words = timed(lambda settings=settings: deesse(image, *settings), image, 1)
+        yield (
+            f"DeeSse with {name}",
+            "3 times ours",
+            f"{took:.2f} s, {took / ours:.1f} times; {words}",
+        )
+
+
+def paper_size():
+    """Seven summers of Student fields on 100 × 100 cells of 8 km."""
+    grid = xr.Dataset(coords={name: 8 * np.arange(100.0) for name in "yx"})
+    days = pd.date_range("2010-01-01", "2016-12-31")
+    fields = xl.processes.Gaussian(xl.dependence.Stable(400, 1.5)).simulate(
+        grid, 854, seed=0, method="fast"
+    )
+    fields = fields / np.sqrt(np.random.default_rng(0).chisquare(8, (854, 1, 1)) / 8)
+    heat = (25 + 3 * fields).astype("f4").rename(sample="time").assign_attrs(units="°C")
+    heat = heat.assign_coords(time=days[days.month.isin([6, 7, 8, 9])])
+    xl.scenarios.generate(heat[:, :8, :8], n=1)
+    margins = seconds(lambda: xl.margins.fit_kernel_tail(heat, shape_bounds=(None, 0)), 3)
+    whole = seconds(lambda: xl.scenarios.generate(heat, 10, 250, seed=0), 1)
+    print(margins, whole, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+
+
+def measurements():
+    child = subprocess.run([sys.executable, __file__, "paper"], capture_output=True, check=True)
+    margins, whole, memory = map(float, child.stdout.split())
+    yield "margins of 10,000 cells × 854 days", "5 s", f"{margins:.1f} s"
+    yield (
+        "250 scenarios from six events, margins included",
+        "120 s, 1 GB",
+        f"{whole:.0f} s, {memory:.2f} GB",
+    )
+    yield from sampling()
+
+
+if __name__ == "__main__":
+    paper_size() if sys.argv[1:] else print_table(measurements())
