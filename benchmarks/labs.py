@@ -14,7 +14,8 @@ from harness import print_table
 TIMER = """() => {{
     const read = () => JSON.stringify({column});
     const before = read();
-    window.repainted = new Promise(resolve => addEventListener("keydown", () => {{
+    window.repainted = new Promise((resolve, reject) => addEventListener("keydown", () => {{
+        setTimeout(() => reject(new Error("Nothing was repainted")), 20000);
         const start = performance.now();
         const done = () => requestAnimationFrame(() => resolve(performance.now() - start));
         const poll = () => requestAnimationFrame(read() === before ? poll : done);
@@ -57,7 +58,7 @@ def variogram(visit, kind):
 
 def scenarios(visit, data, n_cells):
     visit.until("resampled_image", f"v.length > 0 && v[0].length == {n_cells}", "image")
-    total = ".map(image => image.reduce((sum, value) => sum + (value || 0)))"
+    total = ".map(image => image.reduce((sum, value) => sum + (value || 0), 0))"
     took = repaint(visit, "period", "lifted_image", "image", pick=total)
     visit.page.close()
     return f"scenarios: repaint after lifting, {data}", "250 ms", took

@@ -21,7 +21,7 @@ class LiveFigure:
         self.figure.title.text_font_size = "10pt"
         self.pane = pn.pane.Bokeh(self.figure, sizing_mode="stretch_both", margin=(4, 6, 0, 6))
         self.layout = (
-            pn.Column(self.pane, _legend(key), sizing_mode="stretch_both") if key else self.pane
+            pn.Column(self.pane, legend(key), sizing_mode="stretch_both") if key else self.pane
         )
         self._sources: dict[str, ColumnDataSource] = {}
 
@@ -77,7 +77,7 @@ def plain_ticks() -> PrintfTickFormatter:
     return PrintfTickFormatter(format="%g")
 
 
-def _legend(key: list[tuple[str, str, str]]) -> pn.pane.HTML:
+def legend(key: list[tuple[str, str, str]]) -> pn.pane.HTML:
     """(symbol, colour, meaning) as text. Bokeh's legend has no symbol for an empty layer."""
     entries = " ".join(
         f'<span class="entry"><b style="color: {colour}">{symbol}</b> {meaning}</span>'

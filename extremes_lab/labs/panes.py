@@ -17,6 +17,10 @@ p { margin: 0; }
          font-size: 14px; line-height: 1.3; }
 .small { font-size: 12.5px; line-height: 1.4; color: #4a5563; }
 ul { margin: 4px 0; padding-left: 18px; }
+.bar { position: relative; font-size: 11.5px; line-height: 1.3; }
+.bar div { height: 10px; margin-bottom: 16px; }
+.bar span { position: absolute; top: 11px; transform: translateX(-50%); white-space: nowrap; }
+.bar p { text-align: center; white-space: nowrap; }
 .key { text-align: center; }
 .entry { white-space: nowrap; margin: 0 5px; }
 progress { width: 100%; height: 14px; accent-color: #0072B2; }

@@ -12,7 +12,7 @@ from ... import scenarios
 from ...core.sites import sites_of
 from ...core.years import has_dates
 from ...plots import style
-from ..live import LiveFigure, plain_ticks
+from ..live import LiveFigure, hold, plain_ticks
 from ..maps import MISSING, LiveMap
 from .record import Record
 from .study import Study
@@ -183,7 +183,6 @@ class FieldMap(LiveMap):
         )
         self._scale: tuple[Any, ...] = ()
         self._corners = np.empty(0)
-        self._ticker = self.bar.ticker = models.BasicTicker()
 
     def draw(
         self, record: Record, scale: str, values: np.ndarray, title: str, blank: Any = None
@@ -192,6 +191,9 @@ class FieldMap(LiveMap):
         if (record, scale) != self._scale:
             self._scale, self._corners = (record, scale), sites_of(record.places.layout).bounds()
             self._set_colours(record, scale)
+        if scale == "spread":
+            hold(self.colours, 0, float(np.nanquantile(values, 0.99)))
+            self.colours.low = 0
         self.figure.title.text = title
         values, low = -np.log10(-values) if scale == "uniform" else values, self.colours.low
         self.colours.low_color = None if blank is None else "white"
@@ -202,13 +204,12 @@ class FieldMap(LiveMap):
     def _set_colours(self, record: Record, scale: str) -> None:
         found, units = record.events, record.events.margins.units
         palette = style.palette(units, found.margins.tail) if scale == "units" else style.FIELD
-        powers = dict(enumerate(_DECADES)) if scale == "uniform" else {}
+        powers: dict[float, str] = dict(enumerate(_DECADES)) if scale == "uniform" else {}
         title = (
             ("U = F(x) − 1" if found.margins.tail == "upper" else "U = −F(x)") if powers else units
         )
         title += " (the top colour includes more)" * (record.is_rain and not powers)
-        self._ticker.min_interval = 1 if powers else 0
-        self.bar.update(title=title, major_label_overrides=powers)
+        self.quantity, self.labels = title, powers
         low, high = 0.0, len(_DECADES) - 1.0
         if scale != "uniform":
             usual = record.argument(record.defaults["period"])

@@ -16,7 +16,6 @@ from ...io.export import safe_csv
 from ...plots import scenarios as plots
 from ...plots import style
 from ..jobs import in_words
-from ..live import hold
 from ..panel_controls import WIDTH
 from ..panes import as_netcdf, button, download, error_box, html, small
 from ..tabs import PlotTab, Recipe, Tab
@@ -224,8 +223,6 @@ class ScenariosView(LabView):
                 spread,
                 f"Standard deviation of {n}\nmean {np.nanmean(spread):.2g}",
             )
-            hold(self._maps["spread"].colours, 0, float(np.nanquantile(spread, 0.99)))
-            self._maps["spread"].colours.low = 0
             self._caption.object = small(words.ensemble_caption(study, made))
         if self._builder.problem is not None and not self._builder.busy:
             self._caption.object = error_box(in_words(self._builder.problem))

@@ -77,7 +77,7 @@ class SquareMap(LiveMap):
     ) -> None:
         colours = models.LinearColorMapper(palette=palette, low=1, high=2, nan_color=MISSING)
         super().__init__(name, colours, key)
-        plot, lab, self.bar.title = self.figure, view.lab, "θ"
+        plot, lab, self.quantity = self.figure, view.lab, "θ"
         ring = {
             "size": 15,
             "fill_color": None,
@@ -176,12 +176,12 @@ class FieldMap(SquareMap):
         values, region = field.values[0], drawing.region
         if drawing.kind == "gaussian":  # on a scale that the sliders do not move
             spread = np.ceil(2 * (np.ptp(region.grid["x"]) / 3 / region.reach) ** 0.45)
-            values, limits, self.bar.title = (
+            values, limits, self.quantity = (
                 values - values.mean(),
                 (-spread, spread),
                 "Less its mean",
             )
         else:
-            limits, self.bar.title = (-2, 6), "On the Gumbel scale"
+            limits, self.quantity = (-2, 6), "On the Gumbel scale"
         self.colours.update(low=limits[0], high=limits[1])
         self.paint_region(values, region, [drawing.site] if drawing.site else [])
