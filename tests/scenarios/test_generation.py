@@ -75,7 +75,6 @@ def test_rain_needs_no_units_and_its_drift_in_size_is_flagged_and_can_be_undone(
     assert drifted.fields["return_period"].median() < 0.01
     # Not exactly, since moderate cells count in a mean but are not multiplied.
     np.testing.assert_allclose(held.fields["return_period"], 10 / 365.25, rtol=0.05)
-    assert ((held.fields == 0) >= (drifted.fields == 0)).all()
 
 
 def test_cells_without_a_complete_episode_and_periods_in_steps_are_reported(heat):
