@@ -54,6 +54,6 @@ def _plain(value: Any) -> Any:
         return [_plain(v) for v in value] if len(value) <= _MOST_NUMBERS else f"{len(value)} values"
     if hasattr(value, "_facts"):
         return {"kind": type(value).__name__} | {k: str(v) for k, v in value._facts().items()}
-    if hasattr(value, "between"):
+    if hasattr(value, "chi"):
         return repr(value)
     return getattr(value, "__name__", None) or getattr(value, "wkt", type(value).__name__)[:2000]

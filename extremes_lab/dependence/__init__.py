@@ -6,6 +6,7 @@ from .least_squares import ExtremogramFit, fit_extremogram
 from .madogram import extremal_coefficients
 from .pairwise import PairwiseFit, fit_pairwise
 from .score import ScoreFit, fit_gradient_score
+from .spacetime import SpaceTime
 from .variograms import Bridging, Matern, Power, Stable, Variogram
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "PairwiseFit",
     "Power",
     "ScoreFit",
+    "SpaceTime",
     "Stable",
     "Variogram",
     "chi_by_quantile",

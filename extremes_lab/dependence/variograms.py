@@ -11,6 +11,7 @@ from scipy import special
 
 from ..core import checks
 from ..core.errors import InputError
+from .spacetime import SpaceTime
 
 
 class Search(NamedTuple):
@@ -233,6 +234,11 @@ class Bridging(Variogram):
 
 def require_variogram(variogram: Any) -> None:
     """Refuse anything that cannot give γ between sites."""
+    if isinstance(variogram, SpaceTime):
+        raise InputError(
+            "A SpaceTime variogram needs times as well as sites: use xl.storms.simulate_max_stable or "
+            "xl.storms.simulate_episodes."
+        )
     if isinstance(variogram, type) or not hasattr(variogram, "between"):
         raise InputError(
             f"Expected a variogram with its parameters, such as Power(scale=5, alpha=1), not a "

@@ -31,12 +31,27 @@ def _array(
         upper = np.triu_indices(len(data), 1)
         return theta_cloud(data["distance"].values[upper], data.values[upper], variogram)
     quantity = style.label(str(data.attrs.get("long_name", data.name or "value")), units_of(data))
+    if {"sample", "time"} <= set(data.dims):
+        return _frames(data.isel(sample=0), quantity)
     if "sample" in data.dims:
         threshold = data.attrs.get("threshold") if threshold is None else threshold
         return _samples(data, quantity, stations, threshold)
     if find(data, "time") is None:
         return field_map(normalise_field(data, "The field"), "", quantity, size=340)
     return record_plot(as_record(data), quantity, compact)
+
+
+def _frames(episode: xr.DataArray, quantity: str) -> Any:
+    """A few evenly spaced steps of one simulated record, on one colour scale."""
+    steps = range(0, len(episode), -(-len(episode) // _MOST_PANELS))
+    look = {"clim": (0, float(episode.quantile(0.999)) or 1), "cmap": style.FIELD}
+    panels = [
+        field_map(
+            episode[k], f"Step {k}", quantity, 175, colorbar=k in (*steps[2::3], steps[-1]), **look
+        )
+        for k in steps
+    ]
+    return hv.Layout(panels).cols(3).opts(toolbar=None)
 
 
 def _samples(data: xr.DataArray, quantity: str, stations: Any, threshold: float | None) -> Any:

@@ -10,6 +10,7 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PINK, GREY, INK = "#CC79A7", "#8a8f98", "#1c2530"
 SERIES = (BLUE, ORANGE, GREEN, PINK, RED, GREY)
 FIELD = list(Viridis256)
+BLUES = list(Blues256[::-1])
 BACKDROP = list(Greys256[:150:-1])
 # How each way to place stations is named and coloured.
 NETWORKS = {

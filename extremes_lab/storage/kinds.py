@@ -1,6 +1,6 @@
 """The classes that a file may hold. Their names here, and their fields, are part of the format."""
 
-from .. import dependence, margins, network, processes, scenarios
+from .. import dependence, margins, network, processes, scenarios, storms
 from ..core.sites import Sites
 from ..margins.bulk import Bulk
 from ..margins.clock import Clock
@@ -9,6 +9,7 @@ from ..margins.samples import Samples
 from ..margins.solving import Solution
 from ..network.problem import Problem
 from ..scenarios.risks import Risk
+from ..storms.regression import Network
 
 KINDS: dict[str, type] = {
     "Power": dependence.Power,
@@ -44,6 +45,14 @@ KINDS: dict[str, type] = {
     "Scenarios": scenarios.Scenarios,
     "Validation": scenarios.Validation,
     "NaiveExperiment": scenarios.NaiveExperiment,
+    "SpaceTime": dependence.SpaceTime,
+    "SpaceTimeExtremogram": storms.SpaceTimeExtremogram,
+    "SeparableFit": storms.SeparableFit,
+    "Episodes": storms.Episodes,
+    "AdvectionFit": storms.AdvectionFit,
+    "WindowFits": storms.WindowFits,
+    "StormGenerator": storms.StormGenerator,
+    "Downscaling": storms.Downscaling,
 }
 # What results are made of, but users never hold.
 PARTS: dict[str, type] = {
@@ -55,5 +64,6 @@ PARTS: dict[str, type] = {
     "Samples": Samples,
     "Solution": Solution,
     "Risk": Risk,
+    "Network": Network,
 }
 KINDS |= PARTS

@@ -15,7 +15,27 @@ def results(rain, fitted):
     maxima = xl.margins.block_maxima(daily_rain := xl.datasets.load("synthetic_rain")[:, 6:9, 8:12])
     gev, series = xl.margins.fit_gev(maxima), daily_rain[:, 0, 0]
     heat = xl.scenarios.extract(xl.datasets.load("synthetic_heat")[:, ::5, ::5], 4, duration=2)
+    day = rain.sel(time="2018-05-13")[:, 20:80, 20:80]
+    moving, separable = (
+        xl.storms.fit_advection(day, max_distance=8),
+        xl.storms.fit_separable(day, 0.99),
+    )
+    generator = xl.storms.fit_generator(day, moving)
+    scattered = xl.storms.simulate_episodes(
+        xl.dependence.SpaceTime(1, 1, 1, 1, (1, 0)), record, 4, 500, seed=0
+    )
     return {
+        "advection": moving,
+        "advection at gauges": xl.storms.fit_advection(
+            scattered, fixed={"velocity": (1, 0), "alpha1": 1, "alpha2": 1}
+        ),
+        "episodes": moving.episodes,
+        "separable": separable,
+        "space-time extremogram": separable.empirical,
+        "winds": xl.storms.fit_windows(day, "1D", max_distance=8),
+        "generator": generator,
+        "storm": generator.simulate(day, day.time[:8], seed=0),
+        "downscaling": xl.storms.fit_downscaling(rain[:, :10, :10], n_hidden=2),
         "heatwaves": heat,
         "scenarios": xl.scenarios.generate(heat, 10, 3, seed=0),
         "validation": xl.scenarios.validate(heat, 2, 10, seed=0),

@@ -23,7 +23,17 @@ def examples():
     heat = xl.scenarios.extract(
         xl.datasets.load("synthetic_heat")[:366, 8:11, 20:23], 3, duration=2
     )
+    moving = xl.storms.fit_advection(rain, 0.95, max_distance=2, max_lag=2, background=True)
+    separable = xl.storms.fit_separable(rain, 0.95, n_classes=3, max_lag=3)
     results = [
+        moving,
+        moving.variogram,
+        moving.episodes,
+        separable,
+        separable.empirical,
+        xl.storms.fit_windows(rain, "1D", 0.95, max_distance=2, max_lag=2),
+        xl.storms.fit_generator(rain, moving),
+        xl.storms.fit_downscaling(rain, n_hidden=2),
         heat,
         xl.scenarios.generate(heat, (10, None), 2, seed=0),
         xl.scenarios.validate(heat, 1, 5, seed=0),
