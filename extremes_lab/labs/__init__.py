@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .network.lab import Network
     from .scenarios.lab import Scenarios
+    from .storms.lab import Storms
     from .thresholds.lab import Thresholds
     from .variogram.lab import Variogram
 
-__all__ = ["Network", "Scenarios", "Thresholds", "Variogram"]
+__all__ = ["Network", "Scenarios", "Storms", "Thresholds", "Variogram"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from .base import Lab
 from .network.lab import Network
 from .picker.files import Files
 from .scenarios.lab import Scenarios
+from .storms.lab import Storms
 from .thresholds.lab import Thresholds
 from .variogram.lab import Variogram
 
@@ -17,6 +18,7 @@ LABS: dict[str, type[Lab]] = {
     "variogram": Variogram,
     "network": Network,
     "scenarios": Scenarios,
+    "storms": Storms,
 }
 _CSS = """
 header { background: #12344d; color: white; height: 42px; display: flex; align-items: center;

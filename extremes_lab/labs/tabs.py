@@ -72,6 +72,8 @@ class PlotTab(Tab):
             self._caption.object = small(words() if callable(words) else words)
 
     def _pane(self, made: Any) -> Any:
+        if isinstance(made, pn.Row):
+            return made
         if isinstance(made, str):
             return html(made, min_width=600)
         return pn.pane.HoloViews(made, linked_axes=False, margin=(6, 0, 0, 6), **self._sizing)
