@@ -22,6 +22,18 @@ TIMER = """() => {{
         poll();
     }}, {{once: true, capture: true}}));
 }}"""
+# Counts the browser's paints that show a new picture, over five seconds.
+FRAMES = """() => new Promise(resolve => setTimeout(() => {{
+    let last, count = -1;
+    const end = performance.now() + 5000;
+    const poll = () => {{
+        const now = JSON.stringify({column});
+        count += now !== last;
+        last = now;
+        performance.now() < end ? requestAnimationFrame(poll) : resolve(count);
+    }};
+    poll();
+}}, 1000))"""
 
 
 def repaint(visit, setting, source="gain", column="gain", pick="", repeats=12):
@@ -64,6 +76,15 @@ def scenarios(visit, data, n_cells):
     return f"scenarios: repaint after lifting, {data}", "250 ms", took
 
 
+def storms(visit):
+    visit.until("arrow", "v.length > 0")
+    yield "storms: repaint after a change of speed", "none", repaint(visit, "speed", "arrow", "x")
+    visit.page.get_by_role("button", name="Play").click()
+    frames = visit.page.evaluate(FRAMES.format(column=column_js("simulated_ring", "x")))
+    visit.page.close()
+    yield "storms: playback", "8 frames a second", f"{frames / 5:.1f}"
+
+
 def measurements(browser, cache):
     for name, target in (
         ("first start, with an empty numba cache", "30 s"),
@@ -89,6 +110,7 @@ def measurements(browser, cache):
                     yield variogram(Visit(browser, f"{url}variogram?kind={kind}"), kind)
                 for data, n_cells in (("synthetic_heat", 1200), ("radolan", 10_000)):
                     yield scenarios(Visit(browser, f"{url}scenarios?data={data}"), data, n_cells)
+                yield from storms(Visit(browser, url + "storms"))
 
 
 if __name__ == "__main__":

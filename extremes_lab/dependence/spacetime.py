@@ -45,7 +45,7 @@ class SpaceTime:
         for name, limits in _LIMITS.items():
             value = checks.number(f"The variogram's {name}", getattr(self, name), **limits)
             object.__setattr__(self, name, value)
-        if np.shape(self.velocity) != (2,):
+        if np.shape(np.array(self.velocity, object)) != (2,):
             raise InputError(f"velocity must be a pair, east and north, not {self.velocity!r}.")
         object.__setattr__(
             self, "velocity", tuple(checks.number("velocity", v) for v in self.velocity)

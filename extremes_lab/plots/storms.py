@@ -82,7 +82,7 @@ def eta_lines(fit: storms.SeparableFit, **frame: Any) -> Any:
         x, lags = hv.Dimension(where, label=label), table.index.to_numpy()
         line = hv.Curve((lags, np.log(beta) + alpha * np.log(lags)), x, eta).opts(color=style.RED)
         points = hv.Scatter((lags, table["eta"].to_numpy()), x, eta).opts(color=style.BLUE, size=8)
-        ticks = [(lag, f"{lag:.2g}") for lag in np.geomspace(lags[0], lags[-1], 5)]
+        ticks = [(lag, f"{float(f'{lag:.2g}'):g}") for lag in np.geomspace(lags[0], lags[-1], 5)]
         options = {"logx": True, "xticks": ticks, "padding": 0.06} | frame
         charts.append(
             (line * points).opts(

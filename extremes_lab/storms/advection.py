@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,15 @@ from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.parallel import thread_map
 from ..core.results import Result, flag_fit, warn_of_fit
+from ..core.timesteps import seconds_of
+from ..core.years import DAY
 from ..dependence import SpaceTime
 from .episodes import Episodes, find_episodes
+from .identification import doubt_about
 from .intervals import bootstrap_intervals
 from .likelihood import NAMES, Likelihood
 from .search import Search
+from .simulation import as_space_time
 from .steps import speed_units
 
 
@@ -57,17 +60,15 @@ class AdvectionFit(Result):
 
     def log_likelihood(self, variogram: SpaceTime | None = None) -> float:
         """The composite log-likelihood of the fit, or of another variogram on the same episodes."""
-        if not isinstance(variogram, SpaceTime | None):
-            raise InputError(f"Expected a SpaceTime variogram, not a {type(variogram).__name__}.")
         return self._likelihood.value(
-            self._likelihood.vector(variogram or self.variogram, self.background)
+            self._likelihood.vector(as_space_time(variogram or self), self.background)
         )
 
     def chi(self, variogram: SpaceTime | None = None) -> xr.DataArray:
         """What the fit, or another variogram, expects in place of `episodes.chi`."""
         seen = self.episodes.chi
         dx, dy, lag = (seen[name].broadcast_like(seen).values for name in ("dx", "dy", "lag"))
-        chance = self.background + (1 - self.background) * (variogram or self.variogram).chi(
+        chance = self.background + (1 - self.background) * as_space_time(variogram or self).chi(
             dx, lag, dy=dy
         )
         return seen.copy(data=chance).where(seen.notnull())
@@ -122,7 +123,7 @@ class AdvectionFit(Result):
 
         return bootstrap_intervals(self.params, refit, blocks.shape[1], level, n_boot, seed)
 
-    @cached_property
+    @property
     def _likelihood(self) -> Likelihood:
         return Likelihood.of(self.episodes)
 
@@ -146,7 +147,7 @@ def fit_advection(
     quantile: float = 0.99,
     *,
     fixed: Mapping[str, Any] | None = None,
-    background: bool = False,
+    background: bool | None = None,
     n_starts: int = 4,
     **finding: Any,
 ) -> AdvectionFit:
@@ -160,9 +161,10 @@ def fit_advection(
     fixed : dict, optional
         Values to hold, of "beta1", "alpha1", "beta2", "alpha2", and "velocity" or its parts "east"
         and "north".
-    background : bool
-        Also fit a chance b of exceeding by other storms, so that a lag has b + (1 − b)χ. Without it, the
-        many long lags of real rain flatten the variogram. The slides have none.
+    background : bool, optional
+        Also fit a chance b of exceeding by other storms, so that a lag has b + (1 − b)χ. By default so for
+        records, whose many long lags otherwise flatten the variogram and can hide a fast storm.
+        Simulated episodes have no other storms, and False gives the slides' likelihood.
     n_starts : int
         The likelihood has local optima, so it is climbed from so many of 224 scanned velocities.
     **finding
@@ -183,12 +185,25 @@ def fit_advection(
         raise InputError(
             "No episode holds a second exceedance, so there is no dependence to fit. Lower the quantile."
         )
-    search = Search(likelihood, fixed, episodes.max_lag, background)
+    search = Search(
+        likelihood,
+        fixed,
+        episodes.max_lag,
+        not episodes.simulated if background is None else background,
+    )
     peaks = search.peaks(checks.count("n_starts", n_starts))
     best, notes = peaks[0], []
-    if doubt := search.doubt(peaks, episodes.rate):
+    if doubt := doubt_about(search, peaks):
         notes.append(f"The data cannot identify the velocity: {doubt}.")
         warn_of_fit(notes[0])
+    dated = episodes.starts["time"].dtype.kind in "MO" and episodes.step < 24
+    span = (
+        np.ptp(seconds_of(xr.DataArray(episodes.starts["time"].to_numpy()))) / DAY if dated else 0
+    )
+    if span > 2:
+        notes.append(
+            f"One velocity is fitted to {span:.0f} days. If the wind changed, use fit_windows."
+        )
     boundary = search.boundary(best.vector)
     notes += [*flag_fit("The advection fit", best.converged, boundary), *episodes.notes]
     beta1, alpha1, beta2, alpha2, east, north, chance = (

@@ -129,7 +129,7 @@ def fit_downscaling(
     Examples
     --------
     >>> import extremes_lab as xl
-    >>> scores = xl.storms.fit_downscaling(xl.datasets.load("radolan")[:, :10, :10]).scores
+    >>> scores = xl.storms.fit_downscaling(xl.datasets.load("radolan")[:, 55:65, 85:95], n_hidden=2).scores
     >>> bool(scores.loc["network", "log loss"] < scores.loc["constant", "log loss"])
     True
     """
@@ -173,8 +173,8 @@ def fit_downscaling(
     )
     scores = pd.DataFrame({name: _scores(model, test, censor) for name, model in models.items()}).T
     return Downscaling(
-        scores, _example(model, test, fine), censor, tuple(map(str, np.unique(dates[held]))), units_of(fine),
-        tuple(notes), model, typical_spacing(sites_of(radar).all_points) * cells,
+        scores, _example(model, test, fine), censor, tuple(map(str, np.unique(dates[held]))),
+        units_of(fine),         tuple(notes), model, typical_spacing(sites_of(radar).all_points) * cells,
     )  # fmt: skip
 
 

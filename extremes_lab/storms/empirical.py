@@ -9,13 +9,14 @@ import xarray as xr
 
 from ..core import checks
 from ..core.arguments import recorded
+from ..core.errors import InputError
 from ..core.records import ratio
 from ..core.results import Result
 from ..core.sites import SAME_SPOT_KM, Sites
 from ..dependence.classes import Classes
 from ..processes.grids import grid_steps
 from .counting import Surroundings, lag_maps
-from .exceedances import ABOVE, Exceedances
+from .exceedances import ABOVE, Exceedances, are_episodes
 
 _USUAL_LAGS = 10
 
@@ -127,6 +128,10 @@ def extremogram(
     >>> found.joint.shape, bool(found.temporal[0] > found.temporal[1])
     ((11, 11), True)
     """
+    if are_episodes(data):
+        raise InputError(
+            "Simulated episodes are no stationary record. Use find_episodes or fit_advection."
+        )
     record, n_classes = (
         Exceedances.of(data, quantile, threshold, pooled),
         checks.count("n_classes", n_classes),
@@ -137,7 +142,9 @@ def extremogram(
     steps, (rows, cells) = record.steps, np.nonzero(record.state >= ABOVE)
     length = round(np.sqrt(len(record.values))) if block is None else steps.in_steps("block", block)
     owner = np.unique(steps.ticks // length, return_inverse=True)[1]
-    counts = around.count(record, rows, cells, owner[rows], record.max_lag(max_lag, _USUAL_LAGS))
+    if (lag := record.max_lag(max_lag, _USUAL_LAGS)) >= len(record.values):
+        raise InputError(f"max_lag is {lag:,} steps, which is longer than the record.")
+    counts = around.count(record, rows, cells, owner[rows], lag)
     total, distance = counts.sum(axis=1), np.hypot(*around.lags.T)
     member = _classes(around, total[1, 0], n_classes)
     by_block = np.zeros((2, owner[-1] + 1, counts.shape[2], member.shape[1]))

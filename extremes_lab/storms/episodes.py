@@ -15,7 +15,7 @@ from ..core.results import Result, with_units
 from ..core.sites import as_points, typical_spacing
 from .counting import Surroundings
 from .empirical import labelled_maps
-from .exceedances import ABOVE, Exceedances, has_samples
+from .exceedances import ABOVE, Exceedances, are_episodes
 
 _CELLS_APART = _STEPS_APART = 2
 _FEWEST_BLOCKS, _MOST_BLOCKS = 10, 200
@@ -37,6 +37,8 @@ class Episodes(Result):
         The km within which starts were declustered.
     step, time_unit : float, str
         The length of a step, in "h", or 1 "step".
+    simulated : bool
+        Whether these are lone storms from `simulate_episodes`.
     """
 
     starts: pd.DataFrame
@@ -46,6 +48,7 @@ class Episodes(Result):
     min_distance: float
     step: float
     time_unit: str
+    simulated: bool
     units: str
     notes: tuple[str, ...]
     _lags: np.ndarray
@@ -82,6 +85,7 @@ class Starts:
     around: Surroundings
     max_lag: int
     min_distance: float
+    simulated: bool
     rows: np.ndarray
     cells: np.ndarray
 
@@ -93,8 +97,8 @@ class Starts:
         )
         blocks = _blocks(record.steps.ticks[rows], self.max_lag)
         return Episodes(
-            table, record.level, record.rate, self.max_lag, self.min_distance, record.steps.length, record.steps.unit,
-            record.units, record.notes, self.around.lags,
+            table, record.level, record.rate, self.max_lag, self.min_distance, record.steps.length,
+            record.steps.unit, self.simulated, record.units, record.notes, self.around.lags,
             self.around.count(record, rows, cells, blocks, self.max_lag), self.around.disc is not None,
         )  # fmt: skip
 
@@ -148,19 +152,32 @@ def find_starts(
     data: Any, quantile: float, threshold: Any = None, pooled: bool | None = None, max_distance: Any = None,
     max_lag: Any = None, min_distance: Any = None, min_gap: Any = None,
 ) -> Starts:  # fmt: skip
-    given = data.attrs if has_samples(data) and "start_step" in data.attrs else None
+    given = data.attrs if are_episodes(data) else None
+    if given and (np.isnan(given["threshold"]) or not data["is_start"].any()):
+        raise InputError(
+            "These episodes were given their value at the start, or have lost it, and cannot be fitted."
+        )
     record = Exceedances.of(
         data, quantile, given["threshold"] if given and threshold is None else threshold, pooled
     )
     steps, around = record.steps, Surroundings.of(record.sites, max_distance)
     if given:
-        length, first = len(record.values) // record.n_samples, int(given["start_step"])
+        length, first = (
+            len(record.values) // record.n_samples,
+            int(data["is_start"].values.argmax()),
+        )
         lag = max(length - 1 - first, 1) if max_lag is None else steps.in_steps("max_lag", max_lag)
         rows = np.arange(first, len(record.values), length)
-        cells = record.sites.nearest(as_points([given["start_site"]], "site")).repeat(rows.size)
+        cells = record.sites.nearest(site := as_points([given["start_site"]], "site")).repeat(
+            rows.size
+        )
+        if not np.allclose(record.sites.all_points[cells[0]], site):
+            raise InputError(
+                "The site at which these episodes start is no longer among their sites."
+            )
         keep, radius = record.state[rows, cells] >= ABOVE, 0.0
     else:
-        lag = record.max_lag(max_lag, max(6, round(0.5 / steps.length)))
+        lag = record.max_lag(max_lag, max(6, round(0.5 / steps.length) * (steps.unit == "h")))
         rows, cells = np.nonzero(record.state >= ABOVE)
         order = np.lexsort((record.levels[cells] - record.values[rows, cells], rows))
         rows, cells, points = rows[order], cells[order], record.sites.all_points
@@ -169,14 +186,15 @@ def find_starts(
         gap = _STEPS_APART if min_gap is None else steps.in_steps("min_gap", min_gap, at_least=0)
         radius = checks.number("min_distance", min_distance, at_least=0)
         keep = _declustered(steps.ticks[rows], points[cells], gap, radius * (1 - 1e-6))
-    keep &= steps.later(min(lag, len(steps.ticks))).min(axis=1)[rows] >= 0
+    later = steps.later(min(lag, len(steps.ticks)))
+    keep &= np.where(later >= 0, record.state.max(axis=1)[later], 0).min(axis=1)[rows] > 0
     if not keep.any():
         raise InputError(
             f"There is no complete episode: no start is followed by {lag} steps without a gap. "
             "Use a longer "
             "period, or a shorter max_lag."
         )
-    return Starts(record, around, lag, radius, rows[keep], cells[keep])
+    return Starts(record, around, lag, radius, bool(given), rows[keep], cells[keep])
 
 
 @kernel

@@ -80,6 +80,11 @@ def has_samples(data: Any) -> bool:
     return "sample" in getattr(data, "dims", ()) and axes.find(data, "time") not in (None, "sample")
 
 
+def are_episodes(data: Any) -> bool:
+    """Whether it comes from `simulate_episodes`."""
+    return has_samples(data) and "is_start" in data.coords and "start_site" in data.attrs
+
+
 def _samples(data: Any) -> list[xr.DataArray]:
     if not has_samples(data):
         if (record := as_record(data)).ndim == 1:

@@ -15,7 +15,7 @@ from ..core.results import Result
 from ..dependence import SpaceTime
 from ..margins import fit_egpd
 from ..margins.pareto import from_exponential, to_exponential
-from .simulation import as_space_time, simulate_episodes, simulate_max_stable
+from .simulation import as_space_time, simulate_episodes, simulate_max_stable, time_unit_of
 from .steps import as_rate
 
 _MOST_WET = 100_000
@@ -49,8 +49,10 @@ class StormGenerator(Result):
     dry_probability: float
     units: str = "mm/h"
     notes: tuple[str, ...] = ()
+    time_unit: str = ""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "time_unit", self.time_unit or time_unit_of(self.variogram))
         object.__setattr__(self, "variogram", as_space_time(self.variogram))
         for name, limits in _LIMITS.items():
             object.__setattr__(self, name, checks.number(name, getattr(self, name), **limits))
@@ -58,7 +60,7 @@ class StormGenerator(Result):
     @recorded
     def simulate(
         self, sites: Any, times: Any, n: int = 1, seed: int | None = None, *, quantile: float = 0.99,
-        value: float | None = None, **options: Any,
+        value: float | None = None, site: Any = None, start: int = 0, method: str = "auto",
     ) -> xr.DataArray:  # fmt: skip
         """Episodes whose rain at the start exceeds its `quantile`, or equals `value`.
 
@@ -76,24 +78,28 @@ class StormGenerator(Result):
         ):
             raise InputError("value lies beyond the upper end of the generator's distribution.")
         pareto = simulate_episodes(
-            self.variogram,
+            self,
             sites,
             times,
             n,
             seed,
             threshold=threshold,
             value=value and 1 / value,
-            **options,
+            site=site,
+            start=start,
+            method=method,
         )
         rain = self._as_rain(pareto, 1 / np.maximum(pareto.values, 1))
-        return rain.assign_attrs(threshold=float(self._level(np.array(1 / threshold))))
+        return rain.assign_attrs(
+            threshold=float(self._level(np.array(1 / pareto.attrs["threshold"])))
+        )
 
     @recorded
     def simulate_record(
         self, sites: Any, times: Any, n: int = 1, seed: int | None = None
     ) -> xr.DataArray:
         """Unconditional rain, dry spells included, from `simulate_max_stable`."""
-        frechet = simulate_max_stable(self.variogram, sites, times, n, seed)
+        frechet = simulate_max_stable(self, sites, times, n, seed)
         return self._as_rain(frechet, -np.expm1(-1 / frechet.values))
 
     def _as_rain(self, like: xr.DataArray, survival: np.ndarray) -> xr.DataArray:
@@ -139,7 +145,8 @@ def fit_generator(
     >>> generator.simulate(day[:, :40, :40], day.time[:12], seed=0).shape
     (1, 12, 40, 40)
     """
-    variogram, rain = as_space_time(variogram), as_rate(as_record(rain, "rain"))
+    unit, variogram = time_unit_of(variogram), as_space_time(variogram)
+    rain = as_rate(as_record(rain, "rain"))
     table = as_table(rain, "rain")
     if not (wet := np.sort(table[table > 0])).size:
         raise InputError("The record is dry throughout, so there is no rain to fit.")
@@ -148,4 +155,4 @@ def fit_generator(
     fit = fit_egpd(sample, censor, shape_bounds=shape_bounds)
     scale, shape, kappa = (float(fit.params[name]) for name in ("scale", "shape", "kappa"))
     dry = 1 - wet.size / np.count_nonzero(~np.isnan(table))
-    return StormGenerator(variogram, scale, shape, kappa, dry, units_of(rain), fit.notes)
+    return StormGenerator(variogram, scale, shape, kappa, dry, units_of(rain), fit.notes, unit)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -31,6 +32,7 @@ class Likelihood:
     hours: float
 
     @classmethod
+    @lru_cache(maxsize=4)
     def of(cls, episodes: Episodes) -> Self:
         dx, dy, tau = np.broadcast_arrays(
             *episodes._lags.T, np.arange(episodes.max_lag + 1)[:, None]

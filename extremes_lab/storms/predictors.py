@@ -8,7 +8,7 @@ import xarray as xr
 from ..core.errors import InputError
 from ..core.normalise import normalise
 from ..core.records import as_table
-from ..core.sites import sites_of, spot
+from ..core.sites import sites_of, spot, typical_spacing
 from ..core.timesteps import seconds_of, step_seconds
 from ..core.years import step_starts
 from ..io.selection import select
@@ -52,15 +52,14 @@ def coarsened(radar: xr.DataArray, cells: int) -> xr.DataArray:
             f"The radar has fewer than {cells} cells a side, so it cannot be coarsened that much."
         )
     hourly = select(radar, accumulation="1h") if step < HOUR else radar
-    return (
-        hourly.coarsen(y=cells, x=cells, boundary="trim").reduce(np.mean) if cells > 1 else hourly
-    )
+    squares: Any = hourly.coarsen(y=cells, x=cells, boundary="trim")
+    return squares.mean() if cells > 1 else hourly
 
 
 def inputs_at(coarse: xr.DataArray, points: np.ndarray) -> np.ndarray:
     """log(1 + rain) in the surrounding hours and cells, as (hour, site, 27). The centre fills any gap."""
     layout, ticks = sites_of(coarse), Steps.of(coarse["time"]).ticks
-    if not (inside := layout.covers(points)).all():
+    if not (inside := layout.covers(points, margin=typical_spacing(layout.all_points))).all():
         raise InputError(f"The site at {spot(points[~inside][0])} lies outside the radar.")
     row, column = np.divmod(layout.nearest(points), coarse.shape[2])
     around = np.arange(-1, 2)

@@ -1,4 +1,4 @@
-"""Find the composite likelihood's maximum among its local ones, and judge the velocity there."""
+"""Find the composite likelihood's maximum among its local ones."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from .separable import ALPHA_BOUNDS
 _LOG_BETA = (math.log(1e-4), math.log(1e5))  # of γ/2 at the longest lag
 _LOG_BACKGROUND = (math.log(1e-6), math.log(0.9))
 _SPEEDS, _DIRECTIONS = 14, 16
-_VELOCITY = slice(4, 6)
+VELOCITY = slice(4, 6)
 
 
 class Peak(NamedTuple):
@@ -45,7 +45,7 @@ class Search:
         template = SpaceTime(1, 1, 1, 1).replace(**given)
         self.fixed = {name: getattr(template, name) for name in given if name != "velocity"} | parts
         if "velocity" in given:
-            self.fixed |= dict(zip(NAMES[_VELOCITY], template.velocity, strict=True))
+            self.fixed |= dict(zip(NAMES[VELOCITY], template.velocity, strict=True))
         if self.fixed.get("beta2") == 0:
             self.fixed.setdefault("alpha2", 1.0)  # which then has no meaning
         if not background:
@@ -100,10 +100,10 @@ class Search:
         )
 
     def peaks(self, n_starts: int) -> list[Peak]:
-        """Climb from the best velocities of a polar scan. The highest peak comes first."""
+        """Climb from the best of a polar scan, and from `_first_move`. The highest peak comes first."""
         likelihood = self.likelihood
         start = self._start()
-        if not self.free[_VELOCITY].any():
+        if not self.free[VELOCITY].any():
             return [self.climb(start)]
         turns = np.exp(2j * np.pi * (np.arange(_DIRECTIONS) + 0.25) / _DIRECTIONS)
         velocities = np.outer(np.geomspace(0.03, 0.9 * self.fastest, _SPEEDS), turns).ravel()
@@ -113,8 +113,19 @@ class Search:
         )
         is_peak = values == ndimage.maximum_filter(values, 3, mode=("nearest", "wrap"))
         best = np.lexsort((-values.ravel(), ~is_peak.ravel()))[:n_starts]
-        found = thread_map(self.climb, [scan[k] for k in best], "Fitting")
+        starts = [scan[k] for k in best] + [
+            self.complete(np.r_[start[:4], self._first_move(), start[6]])
+        ]
+        found = thread_map(self.climb, starts, "Fitting")
         return sorted(found, key=lambda peak: -peak.value)
+
+    def _first_move(self) -> np.ndarray:
+        """The velocity of the most exceeded lag one step on. The scan is too coarse for fast storms."""
+        (joint, trials), lags = self.likelihood.counts, self.likelihood.lags
+        chance = np.where(
+            np.isclose(lags[2] * self.fastest, 1), joint / (trials + 0.1 * trials.max()), -1
+        )
+        return lags[:2, chance.argmax()] * self.fastest + 1e-3
 
     def _start(self) -> np.ndarray:
         """The β₁ that suits lag 0 best, by a scan, since the likelihood is flat wherever χ is nearly 0."""
@@ -131,46 +142,6 @@ class Search:
         at_bound = (np.abs(vector[:, None] - self.bounds).min(axis=1) < 1e-4) & self.free
         if self.free[2] and vector[2] < math.log(1e-3):
             at_bound[2:4] = True, False
+        at_bound[6] = False  # no background is the slides' model
         names = ("velocity" if k in (4, 5) else NAMES[k] for k in np.flatnonzero(at_bound))
         return tuple(dict.fromkeys(names))
-
-    def doubt(self, peaks: list[Peak], rate: float) -> str:
-        """Why the data cannot identify the velocity, or an empty string."""
-        likelihood, best, moving = self.likelihood, peaks[0].vector, self.free[_VELOCITY]
-        if not moving.any():
-            return ""
-        spans = np.linalg.svd(likelihood.lags[:2], compute_uv=False)
-        if moving.all() and spans[-1] < 0.02 * spans[0]:
-            return "the sites lie on a line, so they cannot tell which side storms come from"
-        terms, blocks = likelihood.terms(best, slopes=True), likelihood.by_block
-        later = likelihood.lags[2] > 0
-        if not likelihood.counts[0, later].any() or np.exp(terms[0, later].max()) - math.exp(
-            best[6]
-        ) < min(3 * rate, 0.15):
-            return "extremes do not outlast one time step, or leave the episode within it"
-        if "velocity" in self.boundary(best):
-            return "it ran to the highest speed that these lags can show"
-        if (n := blocks.shape[1]) < 5:
-            return "there are too few episodes"
-        # An error that matters: half of the speed, or of the least move that the sites could show.
-        distances = np.hypot(*likelihood.lags[:2])
-        room = max(np.hypot(*best[_VELOCITY]), distances[distances > 1e-9].min()) / 2
-        if not self._error(best, terms) < room:
-            return "its standard error is over half of the speed"
-        for rival in peaks[1:]:
-            lead = likelihood.by_counts(blocks, terms[:2] - likelihood.terms(rival.vector))
-            if math.dist(
-                rival.vector[_VELOCITY], best[_VELOCITY]
-            ) > room and lead.mean() < lead.std() / math.sqrt(n):
-                east, north = likelihood.natural(rival.vector)[_VELOCITY]
-                return f"({east:.3g}, {north:.3g}) fits about as well"
-        return ""
-
-    def _error(self, vector: np.ndarray, terms: np.ndarray) -> float:
-        """The velocity's sandwich error in its worst direction, with the other parameters held."""
-        likelihood, own = self.likelihood, np.flatnonzero(self.free[_VELOCITY])
-        slopes, scores = terms[6:8][own], likelihood.score(likelihood.by_block, terms)[:, 4 + own]
-        information = (slopes * likelihood.counts[1] * np.exp(terms[0] - terms[1])) @ slopes.T
-        if not np.linalg.cond(information) < 1e12:
-            return math.inf
-        return float(np.linalg.norm(np.linalg.solve(information, scores.T), 2))

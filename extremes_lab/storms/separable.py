@@ -107,10 +107,11 @@ def fit_separable(
     --------
     >>> import numpy as np, extremes_lab as xl
     >>> truth = xl.dependence.SpaceTime(0.4, 1.5, 0.2, 1)
-    >>> record = xl.storms.simulate_max_stable(truth, np.arange(8), 1000, seed=0)
+    >>> record = xl.storms.simulate_max_stable(truth, np.arange(8), 4000, seed=0)
     >>> round(xl.storms.fit_separable(record, quantile=0.8).variogram.beta1, 1)
     0.4
     """
+    correct = bool(correct)
     weights = checks.choice("weights", weights, ("chi", "equal"))
     if isinstance(data, SpaceTimeExtremogram) and counting:
         raise InputError(f"This extremogram is counted already, so {min(counting)} cannot apply.")

@@ -35,9 +35,16 @@ class Frame:
         if np.ndim(times) != 1 or not len(times):
             raise InputError("times must be a number of steps, or a list of dates.")
         if isinstance(times, list | tuple) and isinstance(times[0], str):
-            times = pd.to_datetime(times)
+            times = pd.to_datetime(times, errors="coerce")
+        if pd.isna(np.asarray(times)).any():
+            raise InputError("times holds something that is neither a date nor a number.")
         self.times = xr.DataArray(np.asarray(times), dims="time")
         self.steps = Steps.of(self.times)
+        if (unit := time_unit_of(variogram)) and (unit == "h") != (self.steps.unit == "h"):
+            kind = "dates, such as rain.time[:24]" if unit == "h" else "step numbers"
+            raise InputError(
+                f"This was fitted with velocities in km/{unit}, so times must be {kind}."
+            )
         self.hours = self.steps.ticks * self.steps.length
         require_memory(
             32.0 * n * len(self.hours) * self.sites.mask.size, "This simulation", "Ask for less."
@@ -46,6 +53,13 @@ class Frame:
     def wrap(self, values: np.ndarray, **attrs: Any) -> xr.DataArray:
         fields = self.sites.wrap(values.reshape(self.n, len(self.hours), -1), "sample", "time")
         return fields.assign_coords(time=self.times.values).assign_attrs(attrs)
+
+
+def time_unit_of(fit: Any) -> str:
+    """What a fit's lags are in. A bare variogram does not say."""
+    if hasattr(fit, "empirical"):
+        return str(fit.empirical.joint["lag"].units)
+    return str(getattr(getattr(fit, "episodes", fit), "time_unit", ""))
 
 
 def as_space_time(variogram: Any) -> SpaceTime:
@@ -148,8 +162,12 @@ def simulate_episodes(
     fields -= gamma(dx, (hours - hours[start])[:, None], dy=dy)
     size: Any = threshold / (1 - stream(seed, 2**31).random((frame.n, 1, 1)))
     size = size if value is None else checks.number("value", value, above=0)
-    about = {"start_site": points[anchor].tolist(), "start_step": start, "threshold": threshold}
-    return frame.wrap(size * np.exp(fields), seed=seed, method=method, **about)
+    about = {
+        "start_site": points[anchor].tolist(),
+        "threshold": threshold if value is None else np.nan,
+    }
+    episodes = frame.wrap(size * np.exp(fields), seed=seed, method=method, **about)
+    return episodes.assign_coords(is_start=("time", np.arange(len(hours)) == start))
 
 
 def _exact(frame: Frame, seed: int) -> np.ndarray:

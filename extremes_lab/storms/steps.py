@@ -15,7 +15,7 @@ HOUR = 3600
 
 
 class Steps(NamedTuple):
-    """`ticks` number the times in steps. A step is `length` hours, or 1 if the `unit` is "step"."""
+    """`ticks` number the times in steps. A step is `length` hours, or of the axis's own `unit`."""
 
     ticks: np.ndarray
     length: float
@@ -42,7 +42,11 @@ class Steps(NamedTuple):
                 "whole steps may be missing: resample the record to one."
             )
         ticks = np.r_[0, whole.cumsum()].astype(np.int64)
-        return cls(ticks, step / HOUR, "h") if kind in "MOm" else cls(ticks, 1.0, "step")
+        if kind in "MOm":
+            return cls(ticks, step / HOUR, "h")
+        return (
+            cls(ticks, step, "time unit") if kind == "f" and step != 1 else cls(ticks, 1.0, "step")
+        )
 
     def in_steps(self, name: str, duration: Any, at_least: int = 1) -> int:
         """A number of steps, from one or from a duration such as ``"30min"``."""
@@ -50,7 +54,7 @@ class Steps(NamedTuple):
             duration, np.timedelta64
         ):
             return checks.count(name, duration, at_least=at_least)
-        if self.unit == "step":
+        if self.unit != "h":
             raise InputError(f"Without dates, {name} is a number of steps, not {duration!r}.")
         steps = int(seconds_in(duration, name) / HOUR / self.length + 1e-6)
         return checks.count(f"{name}, in steps,", steps, at_least=at_least)
@@ -63,7 +67,7 @@ class Steps(NamedTuple):
 
 
 def speed_units(time_unit: str) -> str:
-    return "km/h" if time_unit == "h" else "km/step"
+    return f"km/{time_unit}"
 
 
 def as_rate(rain: xr.DataArray) -> xr.DataArray:

@@ -20,7 +20,7 @@ class Waves:
     def __init__(self, variogram: SpaceTime, sites: Sites, hours: np.ndarray) -> None:
         self.variogram, self.sites, self.hours = variogram, sites, hours
         points, alpha = sites.all_points, variogram.alpha1
-        self._centre, spacing = points.mean(axis=0), typical_spacing(points)
+        self._centre, spacing = points.mean(axis=0), typical_spacing(points) or 1.0
         extent = max(float(np.ptp(points, axis=0).max()), spacing)
         edges = np.geomspace(0.02 / extent, 12 / spacing, N_WAVES - _N_FINEST + 1)
         self._edges = np.r_[edges, edges[-1] * np.geomspace(1, 30, _N_FINEST + 1)[1:]]

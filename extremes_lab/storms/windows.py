@@ -40,7 +40,7 @@ class WindowFits(Result):
 @recorded
 def fit_windows(
     rain: Any, window: Any = "1D", quantile: float = 0.99, *, fixed: Mapping[str, Any] | None = None,
-    background: bool = False, min_episodes: int = 10, **finding: Any,
+    background: bool | None = None, n_starts: int = 4, min_episodes: int = 10, **finding: Any,
 ) -> WindowFits:  # fmt: skip
     """Run `fit_advection` on each window's episodes, so that different winds are not averaged away.
 
@@ -51,7 +51,7 @@ def fit_windows(
         A duration, counted from midnight, or a number of steps.
     quantile : float
         Of the whole record, so that all windows share one threshold.
-    fixed, background, **finding
+    fixed, background, n_starts, **finding
         As in `fit_advection`.
     min_episodes : int
         A window with fewer is not fitted.
@@ -84,7 +84,9 @@ def fit_windows(
             )
             try:
                 fit = (
-                    fit_advection(starts.episodes(own), fixed=fixed, background=background)
+                    fit_advection(
+                        starts.episodes(own), fixed=fixed, background=background, n_starts=n_starts
+                    )
                     if own.sum() >= fewest
                     else None
                 )

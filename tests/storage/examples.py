@@ -23,7 +23,15 @@ def examples():
     heat = xl.scenarios.extract(
         xl.datasets.load("synthetic_heat")[:366, 8:11, 20:23], 3, duration=2
     )
-    moving = xl.storms.fit_advection(rain, 0.95, max_distance=2, max_lag=2, background=True)
+    radar, short = (
+        xl.datasets.load("radolan"),
+        {"max_distance": 4, "max_lag": 2, "min_distance": 10},
+    )
+    day, held = (
+        radar.sel(time="2018-05-13")[:, 20:60, 20:60],
+        {"velocity": (-26, 16), "alpha1": 1, "alpha2": 1, "background": 0},
+    )
+    moving = xl.storms.fit_advection(day, fixed=held, **short)
     separable = xl.storms.fit_separable(rain, 0.95, n_classes=3, max_lag=3)
     results = [
         moving,
@@ -31,9 +39,9 @@ def examples():
         moving.episodes,
         separable,
         separable.empirical,
-        xl.storms.fit_windows(rain, "1D", 0.95, max_distance=2, max_lag=2),
+        xl.storms.fit_windows(day, fixed=held, **short),
         xl.storms.fit_generator(rain, moving),
-        xl.storms.fit_downscaling(rain, n_hidden=2),
+        xl.storms.fit_downscaling(radar[:, 55:65, 85:95], n_hidden=2),
         heat,
         xl.scenarios.generate(heat, (10, None), 2, seed=0),
         xl.scenarios.validate(heat, 1, 5, seed=0),

@@ -38,6 +38,9 @@ def assert_same(a, b):
                 assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, np.ndarray):
         np.testing.assert_array_equal(a, b, strict=True)
+    elif isinstance(a, tuple):
+        for first, second in zip(a, b, strict=True):
+            assert_same(first, second)
     elif isinstance(a, dict):
         assert list(a) == list(b)
         for key in a:

@@ -76,11 +76,15 @@ class VelocityMap(LiveMap):
 
     def __init__(self, steer: Callable[[float, float], None]) -> None:
         colours = models.LinearColorMapper(palette=style.BLUES)
-        key = [("➝", style.RED, "yours: drag it"), ("✚", style.ORANGE, "fitted")]
+        key = [("➝", style.RED, "yours: drag it"), ("✚", style.GREEN, "fitted")]
         super().__init__("velocity", colours, key, title="How well each velocity fits")
         plot, red = self.figure, {"color": style.RED, "level": "overlay"}
         plot.scatter(
-            source=self.source("fitted", "x", "y"), marker="plus", size=15, color=style.ORANGE
+            source=self.source("fitted", "x", "y"),
+            marker="plus",
+            size=22,
+            color=style.GREEN,
+            line_color="white",
         )
         plot.line(source=self.source("arrow", "x", "y"), line_width=3, **red)
         plot.scatter(
@@ -90,7 +94,7 @@ class VelocityMap(LiveMap):
             size=15,
             **red,
         )
-        self.quantity, self._surface = "Log-likelihood an episode, less the fit's", xr.DataArray()
+        self.quantity, self._surface = "Log-likelihood per episode; the fit is 0", xr.DataArray()
 
         def move(event: Any) -> None:
             if self._surface.ndim and event.x is not None and event.y is not None:
@@ -168,7 +172,7 @@ class DriftChart(LiveFigure):
         chi = fit.episodes.chi
         chi = chi[steps := some_lags(len(chi), 7)]
         reach = float(max(abs(chi["dx"]).max(), abs(chi["dy"]).max()))
-        columns, rows = 2.15 * reach * np.arange(len(chi)), np.array([2.4 * reach, 0])
+        columns, rows = 2.25 * reach * np.arange(len(chi)), np.array([2.4 * reach, 0])
         centres = np.array([(x, y) for y in rows for x in columns])
         if study.period is not before[0]:
             self._lay_out(study, chi, steps, centres, reach)

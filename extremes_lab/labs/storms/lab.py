@@ -56,19 +56,19 @@ class Storms(Lab):
     beta1 = param.Number(
         None,
         softbounds=(0.01, 2),
-        label="Smallness β₁",
+        label="Decay with distance β₁",
         doc="The higher, the smaller the heavy cells.",
     )
     alpha1 = param.Number(
-        None, softbounds=(0.1, 2), step=0.02, label="Smoothness in space α₁",
+        None, softbounds=(0.05, 2), step=0.01, label="Smoothness in space α₁",
         doc="Near 2, cells are round and smooth. Low values make them ragged.",
     )  # fmt: skip
     beta2 = param.Number(
-        None, softbounds=(0, 10), label="Decay β₂",
+        None, softbounds=(0, 10), label="Decay with time β₂",
         doc="The higher, the sooner a storm dies. At 0 it only drifts, and never changes.",
     )  # fmt: skip
     alpha2 = param.Number(
-        None, softbounds=(0.1, 2), step=0.02, label="Smoothness in time α₂",
+        None, softbounds=(0.05, 2), step=0.01, label="Smoothness in time α₂",
         doc="Near 2, a storm swells and fades steadily. Low values make it flicker.",
     )  # fmt: skip
     episode = param.Integer(
@@ -102,7 +102,7 @@ class Storms(Lab):
         doc="How long an episode lasts.",
     )
     min_distance = param.Number(
-        None, softbounds=(0, 20), label="Starts apart by (km)",
+        None, softbounds=(0, 20), label="Least distance between starts (km)",
         doc="Nearer exceedances within two steps belong to one episode. Long distances bias χ down.",
     )  # fmt: skip
     seed = param.Integer(
@@ -173,6 +173,13 @@ class Storms(Lab):
 
     def _view(self) -> StormsView:
         return StormsView(self)
+
+    def _request(self, *events: Any) -> None:
+        """Another period has another fit, so the sliders start afresh. Not so as the first is filled in."""
+        if any(event.name == "period" and None not in (event.old, event.new) for event in events):
+            with self._lock:
+                self.param.update(dict.fromkeys(set(SLIDERS) - {event.name for event in events}))
+        super()._request(*events)
 
     def _options(self, name: str) -> dict[str, Any]:
         if name == "period":

@@ -17,6 +17,7 @@ from ..source import Source, call, credit_notes
 WHOLE = "all"
 SLIDERS = ("speed", "direction", "beta1", "alpha1", "beta2", "alpha2")
 _FITTING = ("quantile", "background", "max_distance", "max_lag", "min_distance")
+_LEAST_WET = 0.011  # of a day's values, so that its 0.99 quantile is rain
 _MOST_DAYS, _MOST_SHOWN = 60, 8
 
 
@@ -87,11 +88,17 @@ def wet_days(source: Source) -> tuple[str, ...]:
         data = source.data
         if (step_seconds(data) or DAY) > DAY / 48:
             return ()
-        power = np.array([np.nansum(frame * frame) for frame in data.values])
+        sums = [(np.nansum(frame * frame), np.mean(frame > 0)) for frame in data.values]
         by_day = (
-            pd.Series(power).groupby(step_starts(data, "days").dt.strftime("%Y-%m-%d").values).sum()
+            pd.DataFrame(sums)
+            .groupby(step_starts(data, "days").dt.strftime("%Y-%m-%d").values)
+            .mean()
         )
-        return tuple(by_day[by_day > 0].nlargest(_MOST_DAYS).index) if len(by_day) > 1 else ()
+        return (
+            tuple(by_day[0][by_day[1] > _LEAST_WET].nlargest(_MOST_DAYS).index)
+            if len(by_day) > 1
+            else ()
+        )
 
     return source.remember("wet days", find)
 

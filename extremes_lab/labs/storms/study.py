@@ -73,7 +73,11 @@ class Scene:
     def times(self) -> np.ndarray:
         """Since the first frame."""
         steps = np.arange(N_FRAMES)
-        return steps * np.timedelta64(self.seconds, "s") if self.seconds else steps
+        return (
+            steps * np.timedelta64(self.seconds, "s")
+            if self.seconds
+            else steps * self.period.fit.episodes.step
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,15 +111,16 @@ def run(period: Period, settings: dict[str, Any], previous: Study | None) -> Stu
         scene.grid, scene.times, **keywords
     )
     params = ", ".join(f"{name}={value!r}" for name, value in gamma.params.items())
-    step = f' * np.timedelta64({scene.seconds}, "s")' if scene.seconds else ""
+    step = f'np.timedelta64({scene.seconds}, "s")' if scene.seconds else repr(fit.episodes.step)
     lines = [
-        "import numpy as np", "import xarray as xr", "", "import extremes_lab as xl", "", *period.code(), "",
+        "import numpy as np", "import xarray as xr", "", "import extremes_lab as xl", "",
+        *period.code(), "",
         f"variogram = xl.dependence.SpaceTime({params})",
         "print(fit.log_likelihood(variogram) - fit.log_likelihood())",
         "",
         *(f"{name} = np.linspace{axis}" for name, axis in scene.axes.items()),
         'grid = xr.Dataset(coords={"y": y, "x": x})',
-        f"times = np.arange({N_FRAMES}){step}",
+        f"times = np.arange({N_FRAMES}) * {step}",
         "generator = xl.storms.fit_generator(data, variogram)",
         f"storm = {call('generator.simulate', 'grid, times', keywords)}",
     ]  # fmt: skip

@@ -98,7 +98,7 @@ class StormsView(LabView):
         playing = self._playing
         self._play.label = "Play" if playing is None else "Pause"
         start = str(study.scene.observed["time"].values[START])[:16].replace("T", " ")
-        self._maps[0].figure.title.text = f"Observed, starting {start}"
+        self._maps[0].figure.title.text = f"Observed: step 0 is {start}"
         for chart, rain in zip(self._maps, (study.scene.observed, study.storm[0]), strict=True):
             chart.draw(study, rain, self.lab.frame if playing is None else playing)
         self._velocity.draw(study)
@@ -154,7 +154,8 @@ class StormsView(LabView):
 
         def make() -> Any:
             winds = storms.fit_windows(period.whole.data, "1D", **period.arguments)
-            table = winds.table[["episodes", "east", "north", "identified"]].rename_axis(None)
+            table = winds.table[["east", "north"]].add_suffix(" (km/h)").rename_axis(None)
+            table["identified"] = winds.table["identified"].map({True: "yes", False: "no"})
             return pn.Row(
                 plots.winds_plot(winds, size=370).opts(toolbar=None),
                 html(

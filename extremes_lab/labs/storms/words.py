@@ -13,15 +13,14 @@ DRIFT = (
     "the storms, and sinks as they die. The red dot is where your velocity puts it."
 )
 ETA = (
-    "Without wind, η is a straight line in the logarithm of the lag, with slope α and intercept "
-    "log β. At one "
-    "site a passing storm seems to die quickly, so this β₂ is larger than that of the fit that "
-    "follows the storm."
+    "Without wind, η is a straight line in the logarithm of the lag, with slope α and intercept log β. "
+    "At one site a storm that moves on looks like one that dies, so wind inflates this β₂."
 )
 WINDS = "One fit for each day, at the whole record's threshold. One velocity for all would average them."
 STORM = (
-    "At step 0 both maps have the same rain in the ring, which then moves at your velocity. If that is "
-    "right, it stays on the observed cell. The model makes only that one storm, not its neighbours."
+    "At step 0 both maps have the same rain in the ring, which moves at your velocity. If that is right, "
+    "it follows the observed cell while that lasts. The model makes this one storm, without neighbours. "
+    "Started from a period's heaviest rain it can be too wide, most of all on days of steady rain."
 )
 NUMBERS = (
     "The 95% intervals come from resampling the episodes, together where they overlap in time."
@@ -49,10 +48,13 @@ def sentence(study: Study) -> str:
         )
     if study.result == fit.variogram:
         return f"{found} The simulated storm follows that fit. Press Play, and drag the arrow to steer it."
+    differs = f"moves at {_moving(study.result, unit)}"
+    if differs.endswith(_moving(fit.variogram, unit)):
+        differs = "moves much like that, but differs in shape or decay"
     side = "below" if study.shortfall >= 0 else "above"
     return (
-        f"{found} Your storm moves at {_moving(study.result, unit)}, and its log-likelihood is "
-        f"<b>{few_digits(abs(study.shortfall))}</b> {side} the fit's for an episode."
+        f"{found} Your storm {differs}. Its log-likelihood per episode is "
+        f"<b>{few_digits(abs(study.shortfall))}</b> {side} the fit's."
     )
 
 
