@@ -14,7 +14,7 @@ from .core.errors import Cancelled, FitWarning, InputError
 from .core.progress import Monitor
 
 if TYPE_CHECKING:
-    from . import datasets, dependence, labs, margins, network, processes, scenarios, storms
+    from . import areal, datasets, dependence, labs, margins, network, processes, scenarios, storms
     from .io.about import notes, to_lonlat
     from .io.geojson import read_regions
     from .io.reader import read
@@ -28,6 +28,7 @@ __all__ = [
     "FitWarning",
     "InputError",
     "Monitor",
+    "areal",
     "datasets",
     "dependence",
     "labs",

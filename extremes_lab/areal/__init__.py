@@ -1,0 +1,22 @@
+"""Extreme rain over areas of any size, as a mixture of showers and fronts (Richards, Tawn & Brown)."""
+
+from .classifier import classify
+from .comparison import ArealComparison
+from .fitting import ConditionalFit, fit_conditional
+from .functions import Conditional
+from .margins import SmoothMargins, fit_margins
+from .model import ArealModel, fit
+from .process import Process
+
+__all__ = [
+    "ArealComparison",
+    "ArealModel",
+    "Conditional",
+    "ConditionalFit",
+    "Process",
+    "SmoothMargins",
+    "classify",
+    "fit",
+    "fit_conditional",
+    "fit_margins",
+]
