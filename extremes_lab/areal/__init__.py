@@ -5,7 +5,8 @@ from .comparison import ArealComparison
 from .fitting import ConditionalFit, fit_conditional
 from .functions import Conditional
 from .margins import SmoothMargins, fit_margins
-from .model import ArealModel, fit
+from .mixture import fit
+from .model import ArealModel
 from .process import Process
 
 __all__ = [

@@ -40,13 +40,23 @@ def classify(
     )
     data = normalise(rain, "rain") if timed else normalise_field(rain, "rain")
     if "site" in data.dims:
-        raise InputError("The classifier compares neighbouring cells, so it needs a grid, not gauges.")
-    lower, window = checks.number("lower", lower, above=0), checks.count("window", window, at_least=3)
-    upper, share = checks.number("upper", upper, above=lower), checks.number("share", share, above=0, at_most=1)
+        raise InputError(
+            "The classifier compares neighbouring cells, so it needs a grid, not gauges."
+        )
+    lower, window = (
+        checks.number("lower", lower, above=0),
+        checks.count("window", window, at_least=3),
+    )
+    upper, share = (
+        checks.number("upper", upper, above=lower),
+        checks.number("share", share, above=0, at_most=1),
+    )
     if window % 2 == 0:
         raise InputError(f"window must be odd, so that it has a centre, not {window}.")
     if min(shape := data.shape[-2:]) < window:
-        raise InputError(f"The grid of {shape[0]} × {shape[1]} cells is smaller than the window of {window}.")
+        raise InputError(
+            f"The grid of {shape[0]} × {shape[1]} cells is smaller than the window of {window}."
+        )
     frames = as_table(data if timed else data.expand_dims("time"), "rain").reshape(-1, *shape)
     found = np.zeros(frames.shape, bool)
 
@@ -63,17 +73,27 @@ def _convective(
     frames: np.ndarray, lower: float, upper: float, share: float, window: int, found: np.ndarray
 ) -> None:
     rows, columns = frames.shape[1:]
-    sums = np.zeros((rows + 1, columns + 1, 2), np.int32)  # of steep and sloping cells, from the corner
+    sums = np.zeros(
+        (rows + 1, columns + 1, 2), np.int32
+    )  # of steep and sloping cells, from the corner
     for t, frame in enumerate(frames):
         for y in range(rows):
             steep = sloping = 0
             for x in range(columns):
                 most = 0.0
-                for v, u in ((max(y - 1, 0), x), (min(y + 1, rows - 1), x), (y, max(x - 1, 0)), (y, min(x + 1, columns - 1))):
+                for v, u in (
+                    (max(y - 1, 0), x),
+                    (min(y + 1, rows - 1), x),
+                    (y, max(x - 1, 0)),
+                    (y, min(x + 1, columns - 1)),
+                ):
                     step = abs(frame[y, x] - frame[v, u])
                     most = step if step > most else most  # which passes over NaN
                 steep, sloping = steep + (most > upper), sloping + (most > lower)
-                sums[y + 1, x + 1, 0], sums[y + 1, x + 1, 1] = sums[y, x + 1, 0] + steep, sums[y, x + 1, 1] + sloping
+                sums[y + 1, x + 1, 0], sums[y + 1, x + 1, 1] = (
+                    sums[y, x + 1, 0] + steep,
+                    sums[y, x + 1, 1] + sloping,
+                )
         for y in range(window, rows + 1 if sums[-1, -1, 0] else 0):
             for x in range(window, columns + 1):
                 v, u = y - window, x - window

@@ -22,34 +22,60 @@ class ArealComparison(Result):
 
     def quantiles(self, chances: Any) -> xr.DataArray:
         """(source, quantile, region). Two sources against each other make a QQ plot."""
-        each = [sample.quantile(np.atleast_1d(chances), "sample", keep_attrs=True) for sample in self.samples.values()]
-        return xr.concat(each, pd.Index(list(self.samples), name="source"), combine_attrs="drop_conflicts")
+        each = [
+            sample.quantile(np.atleast_1d(chances), "sample", keep_attrs=True)
+            for sample in self.samples.values()
+        ]
+        return xr.concat(
+            each, pd.Index(list(self.samples), name="source"), combine_attrs="drop_conflicts"
+        )
 
     def return_level(self, period: Any, source: str = "mixture") -> xr.DataArray:
         """The level exceeded once in `period`, in years or as a duration, by region."""
         sample = self.samples[checks.choice("source", source, self.samples)]
-        steps = float(self._clock.periods(period, len(self.samples["observed"]))) * self._clock._known()
+        steps = (
+            float(self._clock.periods(period, len(self.samples["observed"]))) * self._clock._known()
+        )
         if not 1 < steps <= len(sample):
             raise InputError(
-                f"The return period {period!r} is {steps:,.0f} steps, and a sample of {len(sample):,} fields "
+                f"The return period {period!r} is {steps:,.0f} steps, and a sample of "
+                f"{len(sample):,} fields "
                 "reaches from one step to its own size. Simulate more."
             )
         if steps > len(sample) / 10:
-            warn_of_fit(f"Fewer than ten of the {len(sample):,} fields lie beyond that return period.")
+            warn_of_fit(
+                f"Fewer than ten of the {len(sample):,} fields lie beyond that return period."
+            )
         return sample.quantile(1 - 1 / steps, "sample", keep_attrs=True).drop_vars("quantile")
 
     def frontal_share(self, quantile: float = 0.99, source: str = "mixture") -> xr.DataArray:
         """By region, the share of the means above that quantile that are not convective."""
         sample = self.samples[checks.choice("source", source, ("observed", "mixture"))]
-        above = sample > sample.quantile(checks.number("quantile", quantile, above=0, below=1), "sample")
-        return ((above & ~sample["convective"]).sum("sample") / above.sum("sample")).drop_vars("quantile")
+        above = sample > sample.quantile(
+            checks.number("quantile", quantile, above=0, below=1), "sample"
+        )
+        return ((above & ~sample["convective"]).sum("sample") / above.sum("sample")).drop_vars(
+            "quantile"
+        )
 
     def deviances(self, quantile: float = 0.99) -> pd.DataFrame:
-        """Λ₁ and Λ₂: the mean absolute and squared gap of the QQ plot, over the observed values above `quantile`."""
-        m = max(round(len(self.samples["observed"]) * (1 - checks.number("quantile", quantile, above=0, below=1))), 2)
+        """Λ₁ and Λ₂: the mean absolute and squared gap of the QQ plot, over the observed values
+        above `quantile`.
+        """
+        m = max(
+            round(
+                len(self.samples["observed"])
+                * (1 - checks.number("quantile", quantile, above=0, below=1))
+            ),
+            2,
+        )
         levels = self.quantiles(quantile + (1 - quantile) * np.arange(m) / m)
         gaps = abs(levels[1:] - levels[0])
-        rows = {f"Λ{'₁₂'[i - 1]} {str(gap['source'].values)}": (gap**i).mean("quantile").values for i in (1, 2) for gap in gaps}
+        rows = {
+            f"Λ{'₁₂'[i - 1]} {gap['source'].values!s}": (gap**i).mean("quantile").values
+            for i in (1, 2)
+            for gap in gaps
+        }
         return pd.DataFrame(rows, levels["region"].values).T
 
     def _title(self) -> str:

@@ -25,7 +25,7 @@ QUANTILES = {"convective": 0.96, "frontal": 0.99}
 _H_MAX = {"convective": 35.0, "frontal": 250.0}
 _HELD = {"convective": ("reach", "beta3", "delta4", "sigma3"), "frontal": ()}  # as in the paper
 _CORRELATING = ("rho1", "rho2", "theta", "stretch")
-_ITERATIONS, _TOLERANCE = 150, 2e-6  # of the log-likelihood of one term
+_ITERATIONS, _TOLERANCE = 300, 5e-6  # of the log-likelihood of one term
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,10 +63,18 @@ def laplace_level(chance: Any) -> Any:
 
 @recorded
 def fit_conditional(
-    data: Any, family: str = "convective", *, margins: SmoothMargins | None = None, quantile: float | None = None,
-    n_triples: int = 1500, h_max: float | None = None, fixed: Mapping[str, float] | None = None,
-    start: Conditional | None = None, site: Any = None, seed: int | None = 0,
-) -> ConditionalFit:  # fmt: skip
+    data: Any,
+    family: str = "convective",
+    *,
+    margins: SmoothMargins | None = None,
+    quantile: float | None = None,
+    n_triples: int = 1500,
+    h_max: float | None = None,
+    fixed: Mapping[str, float] | None = None,
+    start: Conditional | None = None,
+    site: Any = None,
+    seed: int | None = 0,
+) -> ConditionalFit:
     """Maximise the censored pseudo-likelihood over sampled triples of sites.
 
     Parameters
@@ -97,18 +105,37 @@ def fit_conditional(
     20.0
     """
     family, data = checks.choice("family", family, FAMILIES), normalise(data)
-    quantile = checks.number("quantile", QUANTILES[family] if quantile is None else quantile, above=0.5, below=1)
+    quantile = checks.number(
+        "quantile", QUANTILES[family] if quantile is None else quantile, above=0.5, below=1
+    )
     sites, laplace = sites_of(data), as_table(data if margins is None else margins.to_laplace(data))
-    censor = np.full(sites.mask.size, -np.inf) if margins is None else laplace_level(margins.dry_probability.values.ravel())
+    censor = (
+        np.full(sites.mask.size, -np.inf)
+        if margins is None
+        else laplace_level(margins.dry_probability.values.ravel())
+    )
     used, level = np.flatnonzero(~np.isnan(laplace).all(axis=0)), float(laplace_level(quantile))
-    points, exceeds = sites.all_points[used], (laplace > np.maximum(level, censor + 1e-5)).any(axis=0)[used]
+    points, exceeds = (
+        sites.all_points[used],
+        (laplace > np.maximum(level, censor + 1e-5)).any(axis=0)[used],
+    )
     if site is not None:
         exceeds &= np.arange(used.size) == np.hypot(*(points - site).T).argmin()
     if not exceeds.any():
         raise InputError(f"There are no exceedances of the {quantile:g} quantile to condition on.")
     side = float(np.ptp(points, axis=0).max())
-    h_max = min(max(_H_MAX[family], 8 * typical_spacing(points)), side) if h_max is None else checks.number("h_max", h_max, above=0)
-    chosen = sample_triples(points, np.flatnonzero(exceeds), checks.count("n_triples", n_triples), h_max, stream(seed or 0))
+    h_max = (
+        min(max(_H_MAX[family], 8 * typical_spacing(points)), side)
+        if h_max is None
+        else checks.number("h_max", h_max, above=0)
+    )
+    chosen = sample_triples(
+        points,
+        np.flatnonzero(exceeds),
+        checks.count("n_triples", n_triples),
+        h_max,
+        stream(seed or 0),
+    )
     triples = Triples.of(laplace, censor, sites.all_points, used[chosen], level)
     if start is not None and start.family != family:
         raise InputError(f"start is of the {start.family} family, not the {family}.")
@@ -116,15 +143,48 @@ def fit_conditional(
     held = {name: start.params[name] for name in (*_HELD[family], *(fixed or {}))}
     space = _Space(start, held, h_max)
     vector, value, converged = _climb(triples, space)
-    boundary = tuple(np.array(space.names, str)[np.minimum(vector - space.low, space.high - vector) < 1e-6].tolist())
-    notes = flag_fit(f"The {family} fit", converged, [])
-    notes += (f"The {family} fit ended on the boundary of {', '.join(boundary)}.",) * bool(boundary)
-    return ConditionalFit(space.model(vector), quantile, h_max, len(triples.terms), value, converged, boundary, held, notes)
+    boundary = tuple(
+        np.array(space.names, str)[
+            np.minimum(vector - space.low, space.high - vector) < 1e-6
+        ].tolist()
+    )
+    notes = flag_fit("The dependence fit", converged, [])
+    notes += (f"The dependence fit ended on the boundary of {', '.join(boundary)}.",) * bool(
+        boundary
+    )
+    return ConditionalFit(
+        space.model(vector),
+        quantile,
+        h_max,
+        len(triples.terms),
+        value,
+        converged,
+        boundary,
+        held,
+        notes,
+    )
 
 
 def _start(family: str, h: float) -> Conditional:
-    own = (h / 8, 0.7, 0, h, 0.7, 1) if family == "convective" else (h, 0.9, 0, 0.3, 0.7, h)
-    return Conditional(family, *own, 0.2, 0.4, h, h / 3, 0.8, math.sqrt(2), 0.8, 0.3, 2 * h, 1 if family == "convective" else 0.5, h, 0.5, 0, 1.05)
+    own: Any = (h / 8, 0.7, 0, h, 0.7, 1) if family == "convective" else (h, 0.9, 0, 0.3, 0.7, h)
+    return Conditional(
+        family,
+        *own,
+        0.2,
+        0.4,
+        h,
+        h / 3,
+        0.8,
+        math.sqrt(2),
+        0.8,
+        0.3,
+        2 * h,
+        1 if family == "convective" else 0.5,
+        h,
+        0.5,
+        0,
+        1.05,
+    )
 
 
 class _Space:
@@ -132,17 +192,32 @@ class _Space:
 
     def __init__(self, start: Conditional, held: Mapping[str, float], h_max: float) -> None:
         length, power, showers = (h_max / 500, 200 * h_max), (0.05, 3), start.family == "convective"
-        logarithmic = dict.fromkeys(("alpha1", "mu3", "sigma1", "delta3", "rho1", "beta1" if showers else "beta3"), length)
+        logarithmic = dict.fromkeys(
+            ("alpha1", "mu3", "sigma1", "delta3", "rho1", "beta1" if showers else "beta3"), length
+        )
         logarithmic |= dict.fromkeys(("alpha2", "beta2", "mu2", "sigma2", "delta2", "rho2"), power)
         logarithmic |= {"sigma3": (0.1, 10), "stretch": (0.2, 5)}
-        plain = {"reach": (0, h_max), "beta3" if showers else "beta1": (0, 1), "mu1": (-10, 10), "delta1": (0, 10), "delta4": (-3, 3), "theta": (-np.inf, np.inf)}
+        plain = {
+            "reach": (0, h_max),
+            "beta3" if showers else "beta1": (0, 1),
+            "mu1": (-10, 10),
+            "delta1": (0, 10),
+            "delta4": (-3, 3),
+            "theta": (-np.inf, np.inf),
+        }
         self.start, self.names = start, [name for name in start.params if name not in held]
         self.is_log = np.array([name in logarithmic for name in self.names], bool)
-        self.low, self.high = (self._vector([(logarithmic | plain)[name][k] for name in self.names]) for k in (0, 1))
-        self.first = np.clip(self._vector([start.params[name] for name in self.names]), self.low, self.high)
+        self.low, self.high = (
+            self._vector([(logarithmic | plain)[name][k] for name in self.names]) for k in (0, 1)
+        )
+        self.first = np.clip(
+            self._vector([start.params[name] for name in self.names]), self.low, self.high
+        )
 
     def _vector(self, values: Any) -> np.ndarray:
-        return np.array([math.log(v) if log else v for v, log in zip(values, self.is_log, strict=True)], float)
+        return np.array(
+            [math.log(v) if log else v for v, log in zip(values, self.is_log, strict=True)], float
+        )
 
     def model(self, vector: np.ndarray) -> Conditional:
         values = np.where(self.is_log, np.exp(vector * self.is_log), vector)
@@ -160,12 +235,19 @@ def _climb(triples: Triples, space: _Space) -> tuple[np.ndarray, float, bool]:
                 return vector, value, True
             chain = _chain(triples, space, vector, local)
             flat = chain.reshape(-1, len(vector))
-            gradient, curvature = scores.ravel() @ flat / n, flat.T @ (products @ chain).reshape(flat.shape) / n
-            free = ~(((vector <= space.low) & (gradient < 0)) | ((vector >= space.high) & (gradient > 0)))
+            gradient, curvature = (
+                scores.ravel() @ flat / n,
+                flat.T @ (products @ chain).reshape(flat.shape) / n,
+            )
+            free = ~(
+                ((vector <= space.low) & (gradient < 0)) | ((vector >= space.high) & (gradient > 0))
+            )
             gain, block = 0.0, curvature[np.ix_(free, free)]
             while not gain > 0 and damping < 1e8:
                 step = np.zeros(len(vector))
-                step[free] = np.linalg.solve(block + damping * np.diag(np.diag(block) + 1e-3), gradient[free])
+                step[free] = np.linalg.solve(
+                    block + damping * np.diag(np.diag(block) + 1e-3), gradient[free]
+                )
                 tried = np.clip(vector + step / max(np.abs(step).max(), 1), space.low, space.high)
                 local = triples.local(space.model(tried))
                 gain = (triples.evaluate(local)[0] - value) / n
@@ -185,5 +267,7 @@ def _chain(triples: Triples, space: _Space, vector: np.ndarray, local: np.ndarra
     for k, name in enumerate(space.names):
         step = 1e-5 if vector[k] + 1e-5 < space.high[k] else -1e-5
         moved = space.model(vector + step * (np.arange(len(vector)) == k))
-        chain[..., k] = (triples.local(moved, None if name in _CORRELATING else local[:, -1]) - local) / step
+        chain[..., k] = (
+            triples.local(moved, None if name in _CORRELATING else local[:, -1]) - local
+        ) / step
     return chain

@@ -15,11 +15,51 @@ from ..dependence import Matern
 FAMILIES = ("convective", "frontal")
 _ANY_SIGN = ("mu1", "delta4", "theta")
 _TABLES = {
-    "frontal": (170.07, 0.87, 6.81, 0.12, 1.36, 256.0, -0.06, 0.4, 15.5, 16.79, 0.73, 2.11, 1.84e-3, 1.65, 90.57,
-                0.28, 1496.36, 0.36, -0.32, 1.0),
-    "convective": (1.6, 0.64, 0.0, 32.49, 0.73, 1.0, 0.7, 0.28, 47.56, 20.87, 0.76, math.sqrt(2), 0.77, 0.32, 57.9,
-                   1.0, 104.81, 0.41, -0.15, 0.97),
-}  # fmt: skip
+    "frontal": (
+        170.07,
+        0.87,
+        6.81,
+        0.12,
+        1.36,
+        256.0,
+        -0.06,
+        0.4,
+        15.5,
+        16.79,
+        0.73,
+        2.11,
+        1.84e-3,
+        1.65,
+        90.57,
+        0.28,
+        1496.36,
+        0.36,
+        -0.32,
+        1.0,
+    ),
+    "convective": (
+        1.6,
+        0.64,
+        0.0,
+        32.49,
+        0.73,
+        1.0,
+        0.7,
+        0.28,
+        47.56,
+        20.87,
+        0.76,
+        math.sqrt(2),
+        0.77,
+        0.32,
+        57.9,
+        1.0,
+        104.81,
+        0.41,
+        -0.15,
+        0.97,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -61,9 +101,17 @@ class Conditional:
     stretch: float
 
     def __post_init__(self) -> None:
-        height = "beta3" if checks.choice("family", self.family, FAMILIES) == "convective" else "beta1"
+        height = (
+            "beta3" if checks.choice("family", self.family, FAMILIES) == "convective" else "beta1"
+        )
         for name, value in self.params.items():
-            limits: dict[str, float] = {} if name in _ANY_SIGN else {"at_least": 0} if name in ("reach", "delta1") else {"above": 0}
+            limits: dict[str, float] = (
+                {}
+                if name in _ANY_SIGN
+                else {"at_least": 0}
+                if name in ("reach", "delta1")
+                else {"above": 0}
+            )
             limits = {"at_least": 0, "at_most": 1} if name == height else limits
             object.__setattr__(self, name, checks.number(name, value, **limits))
 
@@ -103,7 +151,12 @@ class Conditional:
         return -self.sigma3 * np.expm1(-(np.divide(h, self.sigma1) ** self.sigma2))
 
     def delta(self, h: Any) -> Any:
-        return np.maximum(1, 1 + (self.delta1 * np.power(h, self.delta2) - self.delta4) * np.exp(-np.divide(h, self.delta3)))
+        return np.maximum(
+            1,
+            1
+            + (self.delta1 * np.power(h, self.delta2) - self.delta4)
+            * np.exp(-np.divide(h, self.delta3)),
+        )
 
     def rho(self, h: Any) -> Any:
         return 1 - Matern(self.rho1, self.rho2)(h)
@@ -111,7 +164,10 @@ class Conditional:
     def curves(self, h: Any) -> pd.DataFrame:
         """All six functions at these distances."""
         names = ("alpha", "beta", "mu", "sigma", "delta", "rho")
-        return pd.DataFrame({name: getattr(self, name)(np.asarray(h, float)) for name in names}, pd.Index(h, name="h"))
+        return pd.DataFrame(
+            {name: getattr(self, name)(np.asarray(h, float)) for name in names},
+            pd.Index(h, name="h"),
+        )
 
     @property
     def residual(self) -> Matern:

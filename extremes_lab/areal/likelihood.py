@@ -20,17 +20,26 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _ROOT_TAU = math.sqrt(2 * math.pi)
 
 
-def sample_triples(points: np.ndarray, anchors: np.ndarray, n: int, h_max: float, rng: np.random.Generator) -> np.ndarray:
+def sample_triples(
+    points: np.ndarray, anchors: np.ndarray, n: int, h_max: float, rng: np.random.Generator
+) -> np.ndarray:
     """Site numbers, (n, 3), all within `h_max` of each other. Distances from the anchor are about even."""
     tree, found = KDTree(points), np.empty((0, 3), int)
     for _ in range(50):
-        first, jumps = rng.choice(anchors, 2 * n), h_max * rng.random((2 * n, 2)) * np.exp(2j * np.pi * rng.random((2 * n, 2)))
-        triples = np.column_stack([first, tree.query(points[first, None] + np.stack([jumps.real, jumps.imag], -1))[1]])
+        first, jumps = (
+            rng.choice(anchors, 2 * n),
+            h_max * rng.random((2 * n, 2)) * np.exp(2j * np.pi * rng.random((2 * n, 2))),
+        )
+        triples = np.column_stack(
+            [first, tree.query(points[first, None] + np.stack([jumps.real, jumps.imag], -1))[1]]
+        )
         sides = np.linalg.norm(points[triples] - points[np.roll(triples, 1, axis=1)], axis=2)
         found = np.concatenate([found, triples[((sides > 1e-6) & (sides <= h_max)).all(axis=1)]])
         if len(found) >= n:
             return found[:n]
-    raise InputError(f"Too few triples of sites lie within h_max, {h_max:g} km, of each other. Raise it.")
+    raise InputError(
+        f"Too few triples of sites lie within h_max, {h_max:g} km, of each other. Raise it."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +52,27 @@ class Triples:
     terms: np.ndarray
 
     @classmethod
-    def of(cls, laplace: np.ndarray, censor: np.ndarray, points: np.ndarray, triples: np.ndarray, level: float) -> Self:
-        above = {site: np.flatnonzero(laplace[:, site] > max(level, censor[site] + 1e-5)) for site in np.unique(triples[:, 0])}
-        require_memory(30.0 * sum(above[site].size for site in triples[:, 0]), "The triples", "Use fewer.")
+    def of(
+        cls,
+        laplace: np.ndarray,
+        censor: np.ndarray,
+        points: np.ndarray,
+        triples: np.ndarray,
+        level: float,
+    ) -> Self:
+        above = {
+            site: np.flatnonzero(laplace[:, site] > max(level, censor[site] + 1e-5))
+            for site in np.unique(triples[:, 0])
+        }
+        require_memory(
+            30.0 * sum(above[site].size for site in triples[:, 0]), "The triples", "Use fewer."
+        )
         parts = [laplace[above[triple[0]][:, None], triple] for triple in triples]
         parts = [part[~np.isnan(part).any(axis=1)] for part in parts]
-        parts = [np.where(part <= censor[triple] + 1e-5, np.nan, part) for part, triple in zip(parts, triples, strict=True)]
+        parts = [
+            np.where(part <= censor[triple] + 1e-5, np.nan, part)
+            for part, triple in zip(parts, triples, strict=True)
+        ]
         return cls(
             points[triples[:, 1:]] - points[triples[:, :1]], censor[triples[:, 1:]],
             np.cumsum([0, *map(len, parts)]), np.concatenate(parts, dtype=np.float32),
@@ -60,19 +84,47 @@ class Triples:
         h = np.linalg.norm(lags, axis=2)
         if correlation is None:
             rho, between = model.rho(h), model.rho(np.linalg.norm(lags[:, 0] - lags[:, 1], axis=1))
-            correlation = np.clip((between - rho.prod(axis=1)) / np.sqrt((1 - rho**2).prod(axis=1) + 1e-30), -0.999, 0.999)
+            correlation = np.clip(
+                (between - rho.prod(axis=1)) / np.sqrt((1 - rho**2).prod(axis=1) + 1e-30),
+                -0.999,
+                0.999,
+            )
         delta = np.minimum(model.delta(h), delta_laplace.MOST_DELTA)
-        each = np.stack([model.alpha(h), model.beta(h), model.mu(h), np.maximum(model.sigma(h), 1e-6), delta], axis=2)
+        each = np.stack(
+            [model.alpha(h), model.beta(h), model.mu(h), np.maximum(model.sigma(h), 1e-6), delta],
+            axis=2,
+        )
         return np.column_stack([each.reshape(len(h), -1), correlation])
 
-    def evaluate(self, local: np.ndarray, slopes: bool = False) -> tuple[float, np.ndarray, np.ndarray]:
+    def evaluate(
+        self, local: np.ndarray, slopes: bool = False
+    ) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood and, with `slopes`, each triple's scores and their outer products."""
-        n, table, constants = len(local), delta_laplace.to_normal(), delta_laplace.constants(local[:, [4, 9]])
-        values, scores, products = np.zeros(n), np.zeros((n, N_LOCAL)), np.zeros((n, N_LOCAL, N_LOCAL))
+        n, table, constants = (
+            len(local),
+            delta_laplace.to_normal(),
+            delta_laplace.constants(local[:, [4, 9]]),
+        )
+        values, scores, products = (
+            np.zeros(n),
+            np.zeros((n, N_LOCAL)),
+            np.zeros((n, N_LOCAL, N_LOCAL)),
+        )
 
         def fill(part: slice) -> None:
             starts = self.starts[part.start : part.stop + 1]
-            _evaluate(self.terms, starts, self.censor[part], local[part], constants[part], table, slopes, values[part], scores[part], products[part])
+            _evaluate(
+                self.terms,
+                starts,
+                self.censor[part],
+                local[part],
+                constants[part],
+                table,
+                slopes,
+                values[part],
+                scores[part],
+                products[part],
+            )
 
         thread_map(fill, blocks(n, 250))
         return float(values.sum()), scores, products
@@ -93,24 +145,37 @@ def _log_cdf(x: float) -> tuple[float, float]:
 
 
 @kernel
-def _pair(a: float, b: float, seen_a: bool, seen_b: bool, r: float, sines: np.ndarray, angle: float) -> tuple[float, float, float, float]:
+def _pair(
+    a: float, b: float, seen_a: bool, seen_b: bool, r: float, sines: np.ndarray, angle: float
+) -> tuple[float, float, float, float]:
     """The Gaussian copula's part of a term, and its slopes in the normal scores and the correlation."""
     rest = 1 - r * r
     if seen_a and seen_b:
         cross = r * (a * a + b * b) - 2 * a * b
         by_r = r / rest - (r * (a * a + b * b) - a * b * (1 + r * r)) / (rest * rest)
-        return -0.5 * math.log(rest) - r * cross / (2 * rest), r * (b - r * a) / rest, r * (a - r * b) / rest, by_r
+        return (
+            -0.5 * math.log(rest) - r * cross / (2 * rest),
+            r * (b - r * a) / rest,
+            r * (a - r * b) / rest,
+            by_r,
+        )
     root = math.sqrt(rest)
     if seen_a or seen_b:
         given, other = (a, b) if seen_a else (b, a)
         value, slope = _log_cdf((other - r * given) / root)
-        by_given, by_other, by_r = -r * slope / root, slope / root, slope * (r * other - given) / (rest * root)
+        by_given, by_other, by_r = (
+            -r * slope / root,
+            slope / root,
+            slope * (r * other - given) / (rest * root),
+        )
         return (value, by_given, by_other, by_r) if seen_a else (value, by_other, by_given, by_r)
     apart, gain = _cdf(a) * _cdf(b), 0.0
     for k, sine in enumerate(sines):  # Sheppard's integral from independence to r
         gain += _WEIGHTS[k] * math.exp((2 * a * b * sine - a * a - b * b) / (2 * (1 - sine * sine)))
     chance = apart + gain * angle / (4 * math.pi)
-    if not chance > 1e-7 * apart + 1e-250:  # lost to rounding; any very low value turns the fit away
+    if (
+        not chance > 1e-7 * apart + 1e-250
+    ):  # lost to rounding; any very low value turns the fit away
         (first, by_a), (second, by_b) = _log_cdf(a), _log_cdf(b)
         return first + second - 16, by_a, by_b, 0.0
     by_a = math.exp(-a * a / 2) * _cdf((b - r * a) / root) / _ROOT_TAU
@@ -130,9 +195,18 @@ def _evaluate(
         sines, log_sigma = np.sin(angle * (_NODES + 1) / 2), np.log(local[k, 3:10:5])
         for row in range(starts[k], starts[k + 1]):
             given = float(terms[row, 0])
-            log_given, seen = math.log(given), (terms[row, 1] == terms[row, 1], terms[row, 2] == terms[row, 2])
+            log_given, seen = (
+                math.log(given),
+                (terms[row, 1] == terms[row, 1], terms[row, 2] == terms[row, 2]),
+            )
             for j in range(2):
-                alpha, beta, mu, sigma, delta = local[k, 5 * j], local[k, 5 * j + 1], local[k, 5 * j + 2], local[k, 5 * j + 3], local[k, 5 * j + 4]
+                alpha, beta, mu, sigma, delta = (
+                    local[k, 5 * j],
+                    local[k, 5 * j + 1],
+                    local[k, 5 * j + 2],
+                    local[k, 5 * j + 3],
+                    local[k, 5 * j + 4],
+                )
                 shrink = math.exp(-beta * log_given)
                 z = ((terms[row, 1 + j] if seen[j] else censor[k, j]) - alpha * given) * shrink
                 w = (z - mu) / sigma
@@ -145,8 +219,12 @@ def _evaluate(
                     values[k] += constants[k, j, 2] - power - log_sigma[j] - beta * log_given
                     score[5 * j + 1], score[5 * j + 3] = -log_given, -1 / sigma
                     score[5 * j + 2] = -delta * power / (w + 1e-12)
-                    score[5 * j + 4] = constants[k, j, 3] - power * (log_ratio - delta * constants[k, j, 1])
-            value, by_a, by_b, score[10] = _pair(own[0, 0], own[1, 0], seen[0], seen[1], local[k, 10], sines, angle)
+                    score[5 * j + 4] = constants[k, j, 3] - power * (
+                        log_ratio - delta * constants[k, j, 1]
+                    )
+            value, by_a, by_b, score[10] = _pair(
+                own[0, 0], own[1, 0], seen[0], seen[1], local[k, 10], sines, angle
+            )
             values[k] += value
             if not slopes:
                 continue

@@ -29,18 +29,27 @@ class Regions:
     @classmethod
     def of(cls, given: Any, domain: Sites, max_sites: int, n_spread: int) -> Self:
         if not isinstance(given, Mapping) or not given:
-            raise InputError('regions must be a dict of masks or polygons by name, such as {"basin": mask}.')
-        members = np.column_stack([regions.inside(r, domain, f"region {name!r}") & domain.chosen for name, r in given.items()])
+            raise InputError(
+                'regions must be a dict of masks or polygons by name, such as {"basin": mask}.'
+            )
+        members = np.column_stack(
+            [
+                regions.inside(r, domain, f"region {name!r}") & domain.chosen
+                for name, r in given.items()
+            ]
+        )
         for name, size in zip(given, members.sum(axis=0), strict=True):
             if not size:
                 raise InputError(f"The region {name!r} is empty: it holds no cell with data.")
-        order, within = stream(0).permutation(np.flatnonzero(domain.chosen)), members.any(axis=1)
+        order, within = stream(0).permutation(np.flatnonzero(domain.chosen)), members.max(axis=1)
         # A cell's turn is its least rank in any region, so that small regions are thinned last.
         turn = np.where(members[order], members[order].cumsum(axis=0), np.inf).min(axis=1)
         inner = order[np.argsort(turn, kind="stable")][: min(max_sites, int(within.sum()))]
         sites, points = np.r_[np.sort(inner), order[~within[order]][:n_spread]], domain.all_points
         weights = np.zeros((sites.size, len(given)))
-        np.add.at(weights, KDTree(points[sites[: inner.size]]).query(points[within])[1], members[within])
+        np.add.at(
+            weights, KDTree(points[sites[: inner.size]]).query(points[within])[1], members[within]
+        )
         return cls(list(map(str, given)), members, sites, weights / weights.sum(axis=0))
 
     def means(self, table: np.ndarray) -> np.ndarray:
@@ -48,4 +57,8 @@ class Regions:
         inner = self.members.any(axis=1)
         values, members = table[:, inner], self.members[inner].astype(float)
         known = ~np.isnan(values) @ members
-        return np.nan_to_num(values) @ members / np.where(known > members.sum(axis=0) / 2, known, np.nan)
+        return (
+            np.nan_to_num(values)
+            @ members
+            / np.where(known > members.sum(axis=0) / 2, known, np.nan)
+        )

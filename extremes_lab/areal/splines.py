@@ -27,11 +27,17 @@ def _spline(places: np.ndarray, n_knots: int) -> np.ndarray:
         knots.append(places[cdist(places, np.array(knots)).min(axis=1).argmax()])
     r = cdist(places, np.array(knots))
     radial = r**3 if places.shape[1] == 1 else special.xlogy(r**2, r)
-    return np.hstack([places, radial @ linalg.null_space(np.column_stack([np.ones(n_knots), knots]).T)])
+    return np.hstack(
+        [places, radial @ linalg.null_space(np.column_stack([np.ones(n_knots), knots]).T)]
+    )
 
 
-def _minimise(loss: Callable, start: np.ndarray, bounds: list | None = None) -> tuple[np.ndarray, bool]:
-    found = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12})
+def _minimise(
+    loss: Callable, start: np.ndarray, bounds: list | None = None
+) -> tuple[np.ndarray, bool]:
+    found = optimize.minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}
+    )
     return found.x, found.status != 1 and bool(np.isfinite(found.fun))
 
 
@@ -49,7 +55,9 @@ def logistic(design: np.ndarray, hits: np.ndarray, trials: np.ndarray) -> tuple[
     return special.expit(design @ weights), converged
 
 
-def high_quantile(design: np.ndarray, site: np.ndarray, values: np.ndarray, due: np.ndarray) -> tuple[np.ndarray, bool]:
+def high_quantile(
+    design: np.ndarray, site: np.ndarray, values: np.ndarray, due: np.ndarray
+) -> tuple[np.ndarray, bool]:
     """Quantile regression of log rain, such that about `due` of each site's high `values` lie above."""
     logs = np.log(values)
 
@@ -57,14 +65,18 @@ def high_quantile(design: np.ndarray, site: np.ndarray, values: np.ndarray, due:
         eta = design @ weights
         above = (logs - eta[site]) / _SOFTNESS
         slope = due - np.bincount(site, special.expit(above), len(design))
-        return (due @ eta + _SOFTNESS * np.logaddexp(0, above).sum()) / due.sum(), slope @ design / due.sum()
+        return (
+            due @ eta + _SOFTNESS * np.logaddexp(0, above).sum()
+        ) / due.sum(), slope @ design / due.sum()
 
     level = np.quantile(logs, max(1 - due.sum() / logs.size, 0))
     weights, converged = _minimise(loss, level * design.mean(axis=0))
     return np.exp(design @ weights), converged
 
 
-def pareto_tail(design: np.ndarray, site: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, float, bool]:
+def pareto_tail(
+    design: np.ndarray, site: np.ndarray, excess: np.ndarray
+) -> tuple[np.ndarray, float, bool]:
     """Each site's scale, and the one shape."""
 
     def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
@@ -74,7 +86,9 @@ def pareto_tail(design: np.ndarray, site: np.ndarray, excess: np.ndarray) -> tup
         held = np.minimum(z, 0.9999 / -shape) if shape < 0 else z
         by_scale, by_shape = scores(held, 1.0, shape).T
         value = np.mean(log_scale + (1 + shape) * to_exponential(held, shape) + 1e4 * (z - held))
-        return value, -np.r_[by_shape.sum(), np.bincount(site, by_scale, len(design)) @ design] / z.size
+        return value, -np.r_[
+            by_shape.sum(), np.bincount(site, by_scale, len(design)) @ design
+        ] / z.size
 
     start = np.r_[0.1, np.log(excess.mean()) * design.mean(axis=0)]
     vector, converged = _minimise(loss, start, [SHAPE_BOUNDS] + [(None, None)] * design.shape[1])

@@ -4,13 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .areal.lab import Areal
     from .network.lab import Network
     from .scenarios.lab import Scenarios
     from .storms.lab import Storms
     from .thresholds.lab import Thresholds
     from .variogram.lab import Variogram
 
-__all__ = ["Network", "Scenarios", "Storms", "Thresholds", "Variogram"]
+__all__ = ["Areal", "Network", "Scenarios", "Storms", "Thresholds", "Variogram"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 import panel as pn
+from bokeh.models import LinearColorMapper
 
+from ..plots import style
 from .live import LiveFigure, legend
 from .panes import html
 
 MISSING = "#c9ced4"
+_RAIN = ["#ffffff", *style.FIELD[::-1][8::4]]
+_RAIN_TICKS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 
 
 def colour_bar(colours: Any, quantity: str, labels: dict[float, str]) -> str:
@@ -66,3 +70,20 @@ class LiveMap(LiveFigure):
             self.show_frame(self._frame, corners)
         self._bar.object = colour_bar(self.colours, self.quantity, self.labels)
         self.flush()
+
+
+class RainImage(LiveMap):
+    """Rain on a logarithmic scale, white where there is next to none. It paints `logs`."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, LinearColorMapper(palette=_RAIN, nan_color=MISSING), **options)
+        self.top = 0.0
+
+    def set_top(self, top: float, units: str) -> None:
+        self.top, self.quantity = top, style.label("Rain", units)
+        self.colours.update(low=np.log10(top / 300), high=np.log10(top))
+        self.labels = {np.log10(v): f"{v:g}" for v in _RAIN_TICKS if top / 300 <= v <= top}
+
+    @staticmethod
+    def logs(rain: np.ndarray) -> np.ndarray:
+        return np.log10(np.maximum(rain, 1e-9))

@@ -5,6 +5,7 @@ from urllib.parse import urlencode
 
 import panel as pn
 
+from .areal.lab import Areal
 from .base import Lab
 from .network.lab import Network
 from .picker.files import Files
@@ -19,6 +20,7 @@ LABS: dict[str, type[Lab]] = {
     "network": Network,
     "scenarios": Scenarios,
     "storms": Storms,
+    "areal": Areal,
 }
 _CSS = """
 header { background: #12344d; color: white; height: 42px; display: flex; align-items: center;

@@ -7,7 +7,17 @@ from typing import Any
 from ..core.progress import in_notebook
 
 __all__ = ["plot"]
-_DRAWINGS = ("fields", "margins", "tails", "dependence", "joint", "network", "scenarios", "storms")
+_DRAWINGS = (
+    "fields",
+    "margins",
+    "tails",
+    "dependence",
+    "joint",
+    "network",
+    "scenarios",
+    "storms",
+    "areal",
+)
 
 
 def plot(result: Any, **options: Any) -> Any:
@@ -20,7 +30,7 @@ def plot(result: Any, **options: Any) -> Any:
         extremogram, χ by quantile, a joint risk, a fit, a QQ
         diagnostic, a return curve or a list of them, a threshold scan or choice, a plan, a
         comparison, a boundary effect,
-        events, scenarios, a validation, a naive experiment, or any result of `xl.storms`.
+        events, scenarios, a validation, a naive experiment, or any result of `xl.storms` or `xl.areal`.
     **options
         `step` for a plan; `event` for scenarios;
         `site` for a marginal fit; `period` for the maps of one; `threshold` to

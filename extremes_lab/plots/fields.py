@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ..core.axes import find
+from ..core.errors import InputError
 from ..core.normalise import as_record, normalise_field
 from ..core.records import units_of
 from ..core.sites import as_points, values_at
 from . import style
+from .areal import transect_chart
 from .dependence import theta_cloud
 from .maps import cropped, field_map, markers, overlay
 from .records import record_plot
@@ -30,6 +32,10 @@ def _array(
     if "other_site" in data.dims:
         upper = np.triu_indices(len(data), 1)
         return theta_cloud(data["distance"].values[upper], data.values[upper], variogram)
+    if "process" in data.dims:
+        return transect_chart(data)
+    if "region" in data.dims:
+        raise InputError("To draw areal means, plot the model's compare(regions).")
     quantity = style.label(str(data.attrs.get("long_name", data.name or "value")), units_of(data))
     if {"sample", "time"} <= set(data.dims):
         return _frames(data.isel(sample=0), quantity)

@@ -1,6 +1,6 @@
 """The classes that a file may hold. Their names here, and their fields, are part of the format."""
 
-from .. import dependence, margins, network, processes, scenarios, storms
+from .. import areal, dependence, margins, network, processes, scenarios, storms
 from ..core.sites import Sites
 from ..margins.bulk import Bulk
 from ..margins.clock import Clock
@@ -53,6 +53,12 @@ KINDS: dict[str, type] = {
     "WindowFits": storms.WindowFits,
     "StormGenerator": storms.StormGenerator,
     "Downscaling": storms.Downscaling,
+    "Conditional": areal.Conditional,
+    "ConditionalFit": areal.ConditionalFit,
+    "SmoothMargins": areal.SmoothMargins,
+    "Process": areal.Process,
+    "ArealModel": areal.ArealModel,
+    "ArealComparison": areal.ArealComparison,
 }
 # What results are made of, but users never hold.
 PARTS: dict[str, type] = {

@@ -33,7 +33,23 @@ def examples():
     )
     moving = xl.storms.fit_advection(day, fixed=held, **short)
     separable = xl.storms.fit_separable(rain, 0.95, n_classes=3, max_lag=3)
+    small, showers = series[:2000], xl.areal.Conditional.preset("convective")
+    smooth = xl.areal.fit_margins(small, 0.02)
+    fixed = {name: value for name, value in showers.params.items() if name != "sigma1"}
+    conditional = xl.areal.fit_conditional(
+        small, margins=smooth, fixed=fixed, n_triples=5, h_max=500
+    )
+    areal = xl.areal.Process(conditional.model, smooth, conditional)
+    mixture = xl.areal.ArealModel(
+        {"convective": areal, "frontal": areal}, small[:300], small[:300, 0, 0] > 3
+    )
     results = [
+        showers,
+        smooth,
+        conditional,
+        areal,
+        mixture,
+        mixture.compare({"all": small[0] >= 0}, 100),
         moving,
         moving.variogram,
         moving.episodes,

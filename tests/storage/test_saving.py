@@ -61,7 +61,15 @@ def test_everything_comes_back_exactly(results, tmp_path):
 def test_every_public_result_can_be_saved_and_has_a_kept_file(results):
     packages = [
         getattr(xl, name)
-        for name in ("dependence", "margins", "processes", "network", "scenarios", "storms")
+        for name in (
+            "dependence",
+            "margins",
+            "processes",
+            "network",
+            "scenarios",
+            "storms",
+            "areal",
+        )
     ]
     public = [getattr(package, name) for package in packages for name in package.__all__]
     kinds = {c.__name__ for c in public if isinstance(c, type) and issubclass(c, Result)}

@@ -12,23 +12,19 @@ from ...core.sites import cell_edges, sites_of
 from ...plots import style
 from ...plots.storms import some_lags
 from ..live import LiveFigure
-from ..maps import MISSING, LiveMap, colour_bar
+from ..maps import LiveMap, RainImage, colour_bar
 from ..panes import html
 from . import words
 from .study import START, Scene, Study
 
-_RAIN = ["#ffffff", *style.FIELD[::-1][8::4]]
-_RAIN_TICKS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 
-
-class RainMap(LiveMap):
+class RainMap(RainImage):
     """One frame of an episode, on a logarithmic scale that the observed episode sets."""
 
     def __init__(self, name: str, title: str) -> None:
-        colours = models.LinearColorMapper(palette=_RAIN, nan_color=MISSING)
-        super().__init__(name, colours, title=title)
+        super().__init__(name, title=title)
         plot = self.figure
-        fill = {"field": "rain", "transform": colours}
+        fill = {"field": "rain", "transform": self.colours}
         plot.scatter(
             source=self.source(f"{name}_gauges", "x", "y", "rain"),
             size=15,
@@ -50,11 +46,8 @@ class RainMap(LiveMap):
         scene, values = study.scene, rain.values[frame + START]
         if scene is not self._scene:
             self._scene, self._corners = scene, sites_of(scene.grid["x"] + scene.grid["y"]).bounds()
-            top = float(scene.observed.max())
-            self.colours.update(low=np.log10(top / 300), high=np.log10(top))
-            self.labels = {np.log10(v): f"{v:g}" for v in _RAIN_TICKS if top / 300 <= v <= top}
-            self.quantity = style.label("Rain", study.period.generator.units)
-        values = np.log10(np.maximum(values, 1e-9))
+            self.set_top(float(scene.observed.max()), study.period.generator.units)
+        values = self.logs(values)
         path = (
             np.array(scene.start["site"])
             + np.outer([0, frame], study.result.velocity) * study.period.fit.episodes.step
