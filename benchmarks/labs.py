@@ -85,6 +85,16 @@ def storms(visit):
     yield "storms: playback", "8 frames a second", f"{frames / 5:.1f}"
 
 
+def areal(visit):
+    visit.until("shower_site", "v.length > 0")
+    total = ".map(image => image.reduce((sum, value) => sum + value, 0))"
+    return (
+        "areal: repaint of two events of 100 × 100",
+        "400 ms",
+        repaint(visit, "shower_sigma1", "shower_image", "image", pick=total),
+    )
+
+
 def measurements(browser, cache):
     for name, target in (
         ("first start, with an empty numba cache", "30 s"),
@@ -111,6 +121,7 @@ def measurements(browser, cache):
                 for data, n_cells in (("synthetic_heat", 1200), ("radolan", 10_000)):
                     yield scenarios(Visit(browser, f"{url}scenarios?data={data}"), data, n_cells)
                 yield from storms(Visit(browser, url + "storms"))
+                yield areal(Visit(browser, url + "areal"))
 
 
 if __name__ == "__main__":

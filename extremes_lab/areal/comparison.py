@@ -13,6 +13,10 @@ from ..core.results import Result, warn_of_fit
 from ..margins.clock import Clock
 
 
+def as_chances(chances: Any) -> list[float]:
+    return [checks.number("A quantile", p, above=0, below=1) for p in np.ravel(chances).tolist()]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ArealComparison(Result):
     """`samples` has the (sample, region) means of "observed", "mixture" and, if fitted, "single"."""
@@ -23,19 +27,27 @@ class ArealComparison(Result):
     def quantiles(self, chances: Any) -> xr.DataArray:
         """(source, quantile, region). Two sources against each other make a QQ plot."""
         each = [
-            sample.quantile(np.atleast_1d(chances), "sample", keep_attrs=True)
+            sample.quantile(as_chances(chances), "sample", keep_attrs=True)
             for sample in self.samples.values()
         ]
         return xr.concat(
             each, pd.Index(list(self.samples), name="source"), combine_attrs="drop_conflicts"
         )
 
-    def return_level(self, period: Any, source: str = "mixture") -> xr.DataArray:
-        """The level exceeded once in `period`, in years or as a duration, by region."""
-        sample = self.samples[checks.choice("source", source, self.samples)]
-        steps = (
-            float(self._clock.periods(period, len(self.samples["observed"]))) * self._clock._known()
+    def return_level(
+        self, period: Any, source: str = "mixture", *, per_year: float | None = None
+    ) -> xr.DataArray:
+        """The level exceeded once in `period`, in years or as a duration, by region. It may be a list."""
+        if np.ndim(period):
+            levels = [self.return_level(one, source, per_year=per_year) for one in period]
+            return xr.concat(levels, pd.Index(period, name="period"))
+        clock = (
+            self._clock
+            if per_year is None
+            else Clock(checks.number("per_year", per_year, above=0), self._clock.step)
         )
+        sample = self.samples[checks.choice("source", source, self.samples)]
+        steps = float(clock.periods(period, len(self.samples["observed"]))) * clock._known()
         if not 1 < steps <= len(sample):
             raise InputError(
                 f"The return period {period!r} is {steps:,.0f} steps, and a sample of "

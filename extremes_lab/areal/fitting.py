@@ -13,10 +13,10 @@ from ..core.arguments import recorded
 from ..core.errors import InputError
 from ..core.normalise import normalise
 from ..core.progress import progress
-from ..core.records import as_table
+from ..core.records import as_table, is_rain
 from ..core.results import Result, flag_fit
 from ..core.seeds import stream
-from ..core.sites import sites_of, typical_spacing
+from ..core.sites import as_points, sites_of, typical_spacing
 from .functions import FAMILIES, Conditional
 from .likelihood import Triples, sample_triples
 from .margins import SmoothMargins
@@ -108,6 +108,10 @@ def fit_conditional(
     quantile = checks.number(
         "quantile", QUANTILES[family] if quantile is None else quantile, above=0.5, below=1
     )
+    if margins is None and is_rain(data):
+        raise InputError("Rain needs its margins: pass margins=xl.areal.fit_margins(rain).")
+    if not (isinstance(start, Conditional | None) and isinstance(fixed, Mapping | None)):
+        raise InputError("start must be a Conditional, and fixed a dict of its parameters.")
     sites, laplace = sites_of(data), as_table(data if margins is None else margins.to_laplace(data))
     censor = (
         np.full(sites.mask.size, -np.inf)
@@ -120,6 +124,8 @@ def fit_conditional(
         (laplace > np.maximum(level, censor + 1e-5)).any(axis=0)[used],
     )
     if site is not None:
+        if not sites.covers(site := as_points([site], "site"))[0]:
+            raise InputError("The conditioning site lies outside the data.")
         exceeds &= np.arange(used.size) == np.hypot(*(points - site).T).argmin()
     if not exceeds.any():
         raise InputError(f"There are no exceedances of the {quantile:g} quantile to condition on.")
@@ -142,6 +148,11 @@ def fit_conditional(
     start = (start or _start(family, h_max)).replace(**(fixed or {}))
     held = {name: start.params[name] for name in (*_HELD[family], *(fixed or {}))}
     space = _Space(start, held, h_max)
+    if len(triples.terms) < 10 * len(space.names):
+        raise InputError(
+            f"{len(triples.terms)} terms are too few for {len(space.names)} parameters. Use more "
+            "triples or fields."
+        )
     vector, value, converged = _climb(triples, space)
     boundary = tuple(
         np.array(space.names, str)[
@@ -166,25 +177,19 @@ def fit_conditional(
 
 
 def _start(family: str, h: float) -> Conditional:
-    own: Any = (h / 8, 0.7, 0, h, 0.7, 1) if family == "convective" else (h, 0.9, 0, 0.3, 0.7, h)
-    return Conditional(
-        family,
-        *own,
-        0.2,
-        0.4,
-        h,
-        h / 3,
-        0.8,
-        math.sqrt(2),
-        0.8,
-        0.3,
-        2 * h,
-        1 if family == "convective" else 0.5,
-        h,
-        0.5,
-        0,
-        1.05,
-    )
+    shared = {
+        "mu1": 0.2,
+        "mu2": 0.4,
+        "mu3": h,
+        "sigma1": h / 3,
+        "sigma2": 0.8,
+        "sigma3": math.sqrt(2),
+    }
+    shared |= {"delta1": 0.8, "delta2": 0.3, "delta3": 2 * h, "rho1": h, "rho2": 0.5}
+    shared |= {"reach": 0, "beta2": 0.7, "theta": 0, "stretch": 1.05}
+    if family == "convective":
+        return Conditional(family, alpha1=h / 8, alpha2=0.7, beta1=h, beta3=1, delta4=1, **shared)
+    return Conditional(family, alpha1=h, alpha2=0.9, beta1=0.3, beta3=h, delta4=0.5, **shared)
 
 
 class _Space:
@@ -227,7 +232,7 @@ class _Space:
 def _climb(triples: Triples, space: _Space) -> tuple[np.ndarray, float, bool]:
     """Levenberg-Marquardt, with the scores' outer products for curvature."""
     vector, damping, n = space.first, 1e-2, len(triples.terms)
-    local = triples.local(space.model(vector))
+    local, gains = triples.local(space.model(vector)), []
     with progress("Fitting the dependence", 1) as advance:
         for iteration in range(_ITERATIONS):
             value, scores, products = triples.evaluate(local, slopes=True)
@@ -246,7 +251,7 @@ def _climb(triples: Triples, space: _Space) -> tuple[np.ndarray, float, bool]:
             while not gain > 0 and damping < 1e8:
                 step = np.zeros(len(vector))
                 step[free] = np.linalg.solve(
-                    block + damping * np.diag(np.diag(block) + 1e-3), gradient[free]
+                    block + np.diag(damping * (np.diag(block) + 1e-3) + 2e-5), gradient[free]
                 )
                 tried = np.clip(vector + step / max(np.abs(step).max(), 1), space.low, space.high)
                 local = triples.local(space.model(tried))
@@ -256,7 +261,11 @@ def _climb(triples: Triples, space: _Space) -> tuple[np.ndarray, float, bool]:
             if not gain > 0:
                 return vector, value, bool(np.isfinite(value))
             vector = tried
-            if gain < _TOLERANCE and damping < 1:
+            gains.append(gain)
+            # The second rule ends a crawl along a ridge, on which the curves no longer change.
+            if (gain < _TOLERANCE and damping < 1) or (
+                iteration > 20 and sum(gains[-10:]) < 20 * _TOLERANCE
+            ):
                 return vector, value + gain * n, True
     return vector, value + gain * n, False
 

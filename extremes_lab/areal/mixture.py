@@ -11,11 +11,12 @@ from ..core.errors import InputError
 from ..core.normalise import normalise
 from ..core.records import as_table
 from ..core.results import quiet_fits, warn_of_fit
+from ..core.sites import as_sites
 from ..core.timesteps import step_seconds
 from .classifier import classify
 from .fitting import QUANTILES, fit_conditional
 from .margins import FEWEST_FIELDS, fit_margins
-from .model import ArealModel
+from .model import ArealModel, as_classes
 from .process import Process
 
 _FAMILY = {"convective": "convective", "frontal": "frontal", "single": "convective"}
@@ -40,6 +41,22 @@ def class_members(rain: xr.DataArray, kinds: np.ndarray, single: bool) -> dict[s
                 "cells of 2.2 km."
             )
     return chosen
+
+
+def _check_options(options: Any, classes: Any) -> None:
+    if not isinstance(options, Mapping) or not all(
+        k in _FAMILY and isinstance(v, Mapping) for k, v in options.items()
+    ):
+        raise InputError(f"options must hold a dict for any of the processes {list(_FAMILY)}.")
+    checked = [
+        (own, ("quantile", "n_triples", "h_max", "fixed", "start", "seed"))
+        for own in options.values()
+    ]
+    for own, names in checked + [(classes, ("lower", "upper", "share", "window"))] * isinstance(
+        classes, Mapping
+    ):
+        if unknown := own.keys() - set(names):
+            raise InputError(f"There is no setting {min(unknown)!r}, only {list(names)}.")
 
 
 @recorded
@@ -77,17 +94,20 @@ def fit(
     >>> model.aggregates({"west": (rain.x < 80) & (rain.y > 0)}, n=1000, seed=0).shape
     (1000, 1)
     """
-    rain, options = normalise(rain, "rain"), options or {}
-    if unknown := options.keys() - _FAMILY.keys():
-        raise InputError(f"options are by process, {list(_FAMILY)}, and {min(unknown)!r} is none.")
+    given, rain, options = rain, normalise(rain, "rain"), options or {}
+    _check_options(options, classes)
+    notes = []
+    if (empty := np.isnan(as_table(rain, "rain")).all(axis=1)).any():
+        rain = rain[~empty]
+        notes.append(f"{empty.sum():,} fields without any value are left out.")
     if classes is None or isinstance(classes, Mapping):
-        classes = classify(rain, **usual_settings(rain) | dict(classes or {}))  # type: ignore[arg-type]
-    if (kinds := np.asarray(classes)).shape != (len(rain),) or kinds.dtype != bool:
-        raise InputError(f"classes must be True or False for each of the {len(rain):,} times.")
+        settings: dict[str, Any] = usual_settings(rain) | dict(classes or {})
+        classes = classify(rain, **settings)
+    kinds = (classes := as_classes(classes, given, rain)).values
     chosen = class_members(rain, kinds, single)
-    processes, notes = {}, []
+    processes = {}
     for name, own in chosen.items():
-        settings: dict[str, Any] = {
+        settings = {
             "n_triples": n_triples,
             "quantile": QUANTILES.get(name, 0.99),
             "seed": seed,
@@ -102,9 +122,4 @@ def fit(
         notes += [f"{name.capitalize()}: {note}" for note in margins.notes + found.notes]
         if margins.notes or not found.converged:
             warn_of_fit(f"The {name} process is doubtful: see the notes.")
-    return ArealModel(
-        processes,
-        rain,
-        xr.DataArray(kinds, {"time": rain["time"]}, "time", "convective"),
-        tuple(notes),
-    )
+    return ArealModel(processes, rain, classes, tuple(notes), as_sites(given).given)

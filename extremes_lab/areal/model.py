@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core import checks
+from ..core import axes, checks
 from ..core.arguments import recorded
 from ..core.errors import InputError
+from ..core.memory import require_memory
 from ..core.normalise import normalise
 from ..core.progress import progress
 from ..core.records import as_table, units_of
-from ..core.results import Result, quiet_fits
+from ..core.results import Result, quiet_fits, warn_of_fit
 from ..core.seeds import stream
-from ..core.sites import Sites, as_points, sites_of, typical_spacing
+from ..core.sites import Sites, as_points, as_sites, sites_of, typical_spacing
 from ..margins.clock import Clock, clock_of
 from ..margins.columns import Columns
 from ..margins.peaks import Runs
-from .comparison import ArealComparison
+from .comparison import ArealComparison, as_chances
 from .fitting import QUANTILES, fit_conditional, laplace_level
 from .margins import fit_margins, to_laplace
 from .process import Process, outside, proposals
@@ -47,6 +48,7 @@ class ArealModel(Result):
     rain: xr.DataArray
     is_convective: xr.DataArray
     notes: tuple[str, ...] = ()
+    _given: np.ndarray | None = None  # how the user's own array lay, for bare masks
 
     def __post_init__(self) -> None:
         if not all(name in self.processes for name in QUANTILES) or not all(
@@ -55,7 +57,11 @@ class ArealModel(Result):
             raise InputError(
                 'processes needs "convective" and "frontal", and each process its margins.'
             )
-        object.__setattr__(self, "rain", normalise(self.rain, "rain"))
+        if self._given is None:
+            object.__setattr__(self, "_given", as_sites(self.rain).given)
+        rain = normalise(self.rain, "rain")
+        object.__setattr__(self, "is_convective", as_classes(self.is_convective, self.rain, rain))
+        object.__setattr__(self, "rain", rain)
 
     @property
     def converged(self) -> bool:
@@ -118,9 +124,15 @@ class ArealModel(Result):
             checks.count("n_spread", n_spread, at_least=0),
         )
         table, kinds = as_table(self.rain), self.is_convective.values
-        observed, rng = areas.means(table), stream(seed, 2**31, 2)
+        observed, rng = areas.means(table, self._domain.all_points), stream(seed, 2**31, 2)
         if not (whole := np.flatnonzero(~np.isnan(observed).any(axis=1))).size:
             raise InputError("At no time are all of the regions observed.")
+        if whole.size < 0.95 * len(observed):
+            warn_of_fit(
+                f"Only the {whole.size:,} of {len(observed):,} times at which every region is "
+                "observed are used."
+            )
+        require_memory(40.0 * n * (len(areas.names) + 2), f"A sample of {n:,}", "Ask for fewer.")
         rows, simulated, sizes = rng.choice(whole, n), np.zeros(n, bool), {}
         means = observed[rows]
         if single and "single" not in self.processes:
@@ -169,7 +181,9 @@ class ArealModel(Result):
         areas = Regions.of(regions, self._domain, 1, 0)
         samples = {
             "observed": self._labelled(
-                areas.means(as_table(self.rain)), areas, self.is_convective.values
+                areas.means(as_table(self.rain), self._domain.all_points),
+                areas,
+                self.is_convective.values,
             ).dropna("sample")
         }
         for name in ["mixture"] + ["single"] * ("single" in self.processes):
@@ -207,7 +221,7 @@ class ArealModel(Result):
             raise InputError(
                 f"The record holds under five blocks of {length:g} steps. Choose a shorter block."
             )
-        found = []
+        found, chances = [], as_chances(chances)
         with progress("Bootstrapping", n_boot) as advance, quiet_fits():
             for k in range(n_boot):
                 rows = stationary_rows(len(self.rain), length, stream(seed or 0, k))
@@ -219,7 +233,9 @@ class ArealModel(Result):
                     name: _refitted(self.processes[name], rain[own], k + 1)
                     for name, own in (("convective", kinds), ("frontal", ~kinds))
                 }
-                sample = ArealModel(processes, rain, kinds, ()).aggregates(regions, n, k)
+                sample = ArealModel(processes, rain, kinds, (), self._given).aggregates(
+                    regions, n, k
+                )
                 found.append(sample.quantile(np.atleast_1d(chances), "sample"))
                 advance(1)
         limits = np.quantile(found, [(1 - level) / 2, (1 + level) / 2], axis=0)
@@ -261,7 +277,7 @@ class ArealModel(Result):
                 domain.nearest(first[None])[0]
             ]
             rows.append(
-                np.quantile(process.given_site(line, site, n, seed, value=value), _BAND, axis=0)
+                np.quantile(process.given_site(line, first, n, seed, value=value), _BAND, axis=0)
             )
         coords = {
             "process": list(self.processes),
@@ -279,7 +295,7 @@ class ArealModel(Result):
         masks = [
             process.margins.sites.chosen for process in self.processes.values() if process.margins
         ]
-        return sites_of(self.rain).only(np.all(masks, axis=0))
+        return Sites(sites_of(self.rain).mask, self._given).only(np.all(masks, axis=0))
 
     def _labelled(self, means: np.ndarray, areas: Regions, kinds: np.ndarray) -> xr.DataArray:
         layout = sites_of(self.rain)
@@ -298,7 +314,7 @@ class ArealModel(Result):
         )
 
     def _title(self) -> str:
-        return f"Mixture of showers and fronts; {float(self.is_convective.mean()):.0%} of the fields are convective"
+        return f"Mixture of {float(self.is_convective.mean()):.0%} showers, and fronts"
 
     def _table(self) -> pd.DataFrame:
         rows = {
@@ -313,6 +329,25 @@ class ArealModel(Result):
             if p.margins
         }
         return pd.DataFrame(rows).T
+
+
+def as_classes(classes: Any, given: xr.DataArray, rain: xr.DataArray) -> xr.DataArray:
+    """On the times of the normalised `rain`. Labelled classes go by time, and bare ones as `given` runs."""
+    values = np.asarray(classes)
+    labelled = classes if isinstance(classes, xr.DataArray) and classes.indexes else given
+    time = axes.find(labelled, "time") or "sample"
+    times = labelled.get_index(time) if time in labelled.dims else pd.Index([])
+    if (
+        values.dtype != bool
+        or values.shape != times.shape
+        or not times.is_unique
+        or len(times) < len(rain)
+    ):
+        raise InputError(f"classes must be True or False for each of the {len(rain):,} times.")
+    rows = times.get_indexer(rain.get_index("time"))
+    if rows.min() < 0:
+        raise InputError("classes lacks some of the rain's times.")
+    return xr.DataArray(values[rows], {"time": rain["time"]}, "time", "convective")
 
 
 def _means(process: Process, areas: Regions, laplace: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ from .fitting import QUANTILES, ConditionalFit, laplace_level
 from .functions import Conditional
 from .margins import SmoothMargins, from_laplace
 
+_HIGHEST = 30.0  # on the Laplace scale: once in 10¹³ steps
 _MOST_EXACT, _N_DISTANCES, _BLOCK = 1200, 4096, 256
 
 
@@ -168,6 +169,10 @@ class Process(Result):
             given[:] = (
                 self.margins.to_laplace(value).values.flat[own[anchor]] if self.margins else value
             )
+            if self.margins and not given[0] < _HIGHEST:
+                raise InputError(
+                    f"value, {value:g}, is beyond what the fitted tail can reach there."
+                )
             if given[0] <= 0:
                 raise InputError(f"value, {value:g}, is below the median there, and so no extreme.")
         fast = len(places) > _MOST_EXACT and grid_steps(places) is not None

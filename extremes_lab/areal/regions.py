@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from scipy.spatial import KDTree
 
 from ..core import regions
 from ..core.errors import InputError
+from ..core.results import warn_of_fit
 from ..core.seeds import stream
-from ..core.sites import Sites
+from ..core.sites import Sites, typical_spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,22 @@ class Regions:
         for name, size in zip(given, members.sum(axis=0), strict=True):
             if not size:
                 raise InputError(f"The region {name!r} is empty: it holds no cell with data.")
+        for name, region in given.items():
+            corners = (
+                None
+                if isinstance(region, xr.DataArray | pd.DataFrame | Mapping)
+                or regions.is_mask(region)
+                else regions.as_polygon(region, name).bounds
+            )
+            if (
+                corners
+                and not domain.covers(
+                    np.reshape(corners, (2, 2)), typical_spacing(domain.points)
+                ).all()
+            ):
+                warn_of_fit(
+                    f"The region {name!r} reaches beyond the data, and is cut. Is it in km?"
+                )
         order, within = stream(0).permutation(np.flatnonzero(domain.chosen)), members.max(axis=1)
         # A cell's turn is its least rank in any region, so that small regions are thinned last.
         turn = np.where(members[order], members[order].cumsum(axis=0), np.inf).min(axis=1)
@@ -52,13 +71,13 @@ class Regions:
         )
         return cls(list(map(str, given)), members, sites, weights / weights.sum(axis=0))
 
-    def means(self, table: np.ndarray) -> np.ndarray:
-        """Of observed fields, over the cells that they have. NaN if that is under half of a region."""
+    def means(self, table: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Of observed fields. A missing cell takes the nearest value; NaN if half a region is missing."""
         inner = self.members.any(axis=1)
-        values, members = table[:, inner], self.members[inner].astype(float)
-        known = ~np.isnan(values) @ members
-        return (
-            np.nan_to_num(values)
-            @ members
-            / np.where(known > members.sum(axis=0) / 2, known, np.nan)
-        )
+        values, members, points = table[:, inner], self.members[inner].astype(float), points[inner]
+        gaps = np.isnan(values)
+        enough = ~gaps @ members > members.sum(axis=0) / 2
+        for row in np.flatnonzero(gaps.any(axis=1) & enough.any(axis=1)):
+            nearest = KDTree(points[~gaps[row]]).query(points[gaps[row]])[1]
+            values[row, gaps[row]] = values[row, ~gaps[row]][nearest]
+        return np.where(enough, values @ members / members.sum(axis=0), np.nan)

@@ -76,9 +76,9 @@ def _margins(margins: areal.SmoothMargins, site: Any = None) -> Any:
     maps = [
         field_map(getattr(margins, name), name.replace("_", " ").capitalize(), units, 220)
         for name, units in (
-            ("dry_probability", ""),
-            ("threshold", margins.units),
-            ("scale", margins.units),
+            ("dry_probability", "share"),
+            ("threshold", margins.units or "rain"),
+            ("scale", margins.units or "rain"),
         )
     ]
     qq = qq_chart(margins, site, "The tail, pooled" if site is None else "The tail at that site")

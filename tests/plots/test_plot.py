@@ -24,7 +24,15 @@ def results(rain, fitted):
     scattered = xl.storms.simulate_episodes(
         xl.dependence.SpaceTime(1, 1, 1, 1, (1, 0)), record, 4, 500, seed=0
     )
+    mixture = xl.areal.fit(rain[:, 50:70, 70:90], single=False, n_triples=200)
+    showers = mixture.processes["convective"]
     return {
+        "areal model": mixture,
+        "conditional fit": showers.fit,
+        "conditional process": showers,
+        "smooth margins": showers.margins,
+        "transect": mixture.transect((80, 55), n=50),
+        "areal comparison": mixture.compare({"all": mixture.rain[0] >= 0}, 500),
         "advection": moving,
         "advection at gauges": xl.storms.fit_advection(
             scattered, fixed={"velocity": (1, 0), "alpha1": 1, "alpha2": 1}

@@ -77,7 +77,7 @@ class Areal(Lab):
         None,
         softbounds=(5, 100),
         label="Largest region's side (km)",
-        doc="Four nested squares around the site, each half as wide as the next. The grid's edge cuts them.",
+        doc="Four nested squares around the site, each half as wide as the next, and cut by the grid.",
     )
     frame = param.Integer(
         None, bounds=(0, None), softbounds=(0, 100), label="Frame", doc="The time step to look at."

@@ -1,0 +1,73 @@
+import pytest
+import xarray as xr
+from browsing import Visit, column_js
+from mixture import showers_and_fronts
+from playwright.sync_api import expect
+from support import open_tab, page_text, run
+
+import extremes_lab as xl
+
+pytestmark = pytest.mark.filterwarnings("ignore::extremes_lab.FitWarning")
+
+
+@pytest.fixture(scope="module")
+def data():
+    return showers_and_fronts(600, 12)[0]
+
+
+def test_the_code_reproduces_everything_and_every_tab_opens(data):
+    lab = xl.labs.Areal(data, shower_alpha1=3, front_rho2=1, site=(5, 9), share=0.3)
+    names = run(lab.code, data=data)
+    for kind, field in lab.events.items():
+        xr.testing.assert_equal(names[kind], field)
+    xr.testing.assert_equal(
+        *(model.aggregates(names["regions"], 500, 0) for model in (names["model"], lab.result))
+    )
+    view = lab._view()
+    open_tab(view, "Classes")
+    assert "Convective" in view._cells.figure.title.text
+    for title in ("Regions", "Transect", "Margins"):
+        assert open_tab(view, title)._caption.object
+    lab.ipywidgets().children[1].value = 5
+    assert lab.result.processes["convective"].model.alpha1 == 5
+    for settings, cause in (
+        ({"upper": 900}, "too few fields"),
+        ({"preset": "fitted"}, "no fit"),
+        ({"data": "swiss_rain"}, "grid"),
+    ):
+        lab.param.update(settings)
+        assert cause in lab.error
+        lab.reset()
+        assert not lab.error
+
+
+def test_a_cancelled_fit_keeps_the_model_and_a_finished_one_moves_the_sliders(data):
+    lab = xl.labs.Areal(data, shower_alpha1=3)
+    lab.fit()
+    lab.cancel()
+    assert lab.fitted is None and lab.result.processes["convective"].model.alpha1 == 3
+    assert "The fit was stopped" in page_text(lab.__panel__())
+    lab.fit()
+    assert lab.fitted.processes["frontal"].model == lab.result.processes["frontal"].model
+    assert lab.shower_alpha1 == lab.fitted.processes["convective"].model.alpha1
+    lab.preset = "paper"
+    assert lab.result.processes["frontal"].model == xl.areal.Conditional.preset("frontal")
+
+
+@pytest.mark.browser
+def test_sliders_clicks_and_classes_in_a_browser(browser, server):
+    visit = Visit(browser, server + "areal")
+    page = visit.page
+    expect(page.locator(".sentence")).to_contain_text("hold showers", timeout=120_000)
+    visit.until("front_image", "v.length == 1")
+    before = page.evaluate(f"() => {column_js('front_image', 'image')}[0][5100]")
+    visit.slider("front_alpha1").press("Home")
+    visit.until("front_image", f"v[0][5100] != {before}", "image")
+    visit.click("shower", 20, 80)
+    visit.until("front_site", "Math.abs(v[0] - 20) < 2")
+    page.locator(".bk-tab", has_text="Classes").click()
+    visit.until("cells_image", "v.length && v[0].includes(2)", "image")
+    visit.slider("frame").press("Home")
+    visit.until("cells_image", "!v[0].includes(2)", "image")
+    assert page.evaluate("document.documentElement.scrollHeight") <= 720
+    assert not visit.errors and not visit.outside
