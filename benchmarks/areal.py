@@ -57,7 +57,7 @@ def measurements():
         f"{took:.1f} s for {n:,.0f} proposals, {memory:.2f} GB",
     )
     radar, small = xl.datasets.load("radolan"), showers_and_fronts()[0]
-    xl.areal.fit(small, n_triples=20, single=False)
+    xl.areal.fit(small, n_triples=100, single=False)
     ours, plain = (
         seconds(lambda: xl.areal.classify(radar)),
         seconds(lambda: plain_classes(radar.values), 1),

@@ -31,11 +31,13 @@ def function_charts(models: dict[str, areal.Conditional], max_distance: float, *
     for column, symbol in _SYMBOLS.items():
         y = hv.Dimension(column, label=symbol)
         lines = [
-            hv.Curve((t.index, t[column]), _DISTANCE, y, label=name).opts(color=COLOURS[name])
+            hv.Curve((t.index.to_numpy(), t[column].to_numpy()), _DISTANCE, y, label=name).opts(
+                color=COLOURS[name]
+            )
             for name, t in tables.items()
         ]
         options = {"frame_width": 200, "frame_height": 140, "show_legend": not charts} | frame
-        charts.append(hv.Overlay(lines).opts(**style.chart("", **options)))
+        charts.append(hv.Overlay(lines).opts(**style.chart(f"{symbol}(h)", **options)))
     return hv.Layout(charts).cols(3).opts(toolbar=None, shared_axes=False)
 
 
@@ -127,8 +129,14 @@ def tail_charts(comparison: areal.ArealComparison, **frame: Any) -> list[Any]:
             "logx": True,
             "xformatter": "%d",
             "show_legend": not k,
-            "legend_position": "bottom_right",
-            "legend_opts": {"background_fill_alpha": 0, "border_line_alpha": 0},
+            "legend_position": "top_left",
+            "legend_opts": {
+                "background_fill_alpha": 0,
+                "border_line_alpha": 0,
+                "spacing": -4,
+                "margin": 0,
+                "padding": 3,
+            },
             "frame_width": 200,
             "frame_height": 170,
         }

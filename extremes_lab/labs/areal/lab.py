@@ -116,7 +116,7 @@ class Areal(Lab):
         doc="Where the rain is extreme, and the regions' centre. Or click a map.",
     )
     seed = param.Integer(
-        1, bounds=(0, None), softbounds=(0, 20), label="Seed", doc="Other random numbers."
+        6, bounds=(0, None), softbounds=(0, 20), label="Seed", doc="Other random numbers."
     )
 
     _question: ClassVar[str] = "Which storms flood a small catchment, and which a large one?"

@@ -205,7 +205,15 @@ class ArealView(LabView):
             }
             functions = plots.function_charts(tuned, float(transect["distance"].max()), **look)
             chart = plots.transect_chart(transect, frame_width=840, frame_height=190)
-            return [chart.opts(toolbar=None), functions.cols(6)]
+            return [
+                chart.opts(toolbar=None),
+                pn.Row(
+                    *(
+                        pn.pane.HoloViews(f.opts(toolbar=None), linked_axes=False, margin=2)
+                        for f in functions
+                    )
+                ),
+            ]
 
         return study.key, make, words.TRANSECT
 

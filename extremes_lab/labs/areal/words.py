@@ -42,7 +42,9 @@ def sentence(study: Study) -> str:
 def regions_caption(study: Study, comparison: areal.ArealComparison) -> str:
     share, gaps = comparison.frontal_share().values, comparison.deviances().iloc[:2, -1]
     single = (
-        "" if study.classes.fitted else " Until a fit, the single process uses the showers' table."
+        ""
+        if study.classes.fitted
+        else " Both use England's hourly dependence, which suits few data: press Fit."
     )
     return (
         f"In the mixture, fronts make {share[0]:.0%} of the smallest region's top 1% and "
