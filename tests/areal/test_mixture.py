@@ -127,12 +127,12 @@ def test_the_stationary_bootstrap():
     small = A.fit(
         showers_and_fronts(600, 12)[0], single=False, n_triples=100, tail_probability=0.02
     )
-    limits = small.intervals(regions := nested(small.rain, (1,)), 0.9, n_boot=5, n=2000)
-    middle, width = limits.mean().item(), np.ptp(limits.values)
-    assert (
-        width > 0
-        and abs(small.aggregates(regions, 5000, 0).quantile(0.9) - middle) < SIGMAS * width / 2
-    )
+    n_boot, means = 16, small.rain.mean(("y", "x")).values
+    limits = small.intervals(nested(small.rain, (1,)), 0.9, level=0.68, n_boot=n_boot, n=5000)
+    # That quantile rests on observed fields, which are independent, so a plain bootstrap is the reference.
+    plain = np.quantile(np.random.default_rng(0).choice(means, (2000, means.size)), 0.9, axis=1)
+    assert abs(limits.mean() - plain.mean()) < SIGMAS * 1.2 * plain.std() / np.sqrt(n_boot)
+    assert abs(np.log(np.ptp(limits.values) / 2 / plain.std())) < SIGMAS / np.sqrt(n_boot)
 
 
 def test_a_seed_gives_the_same_sample_on_any_number_of_threads(model, monkeypatch):
