@@ -231,6 +231,11 @@ class Lab(DataSettings, pn.viewable.Viewer):
                 self._adopt(self._setup)
         self._changed()
 
+    def _start_afresh(self, names: Iterable[str], events: Iterable[Any]) -> None:
+        """Let settings follow the data again, except those that were just set."""
+        with self._lock:
+            self.param.update(dict.fromkeys(set(names) - {event.name for event in events}))
+
     def _work(self, settings: dict[str, Any]) -> None:
         setup = self._prepare(self._picker.source(settings), settings)
         if setup is not self._setup:

@@ -22,6 +22,12 @@ _NOTEBOOK_HEIGHT = 640
 _PATIENCE = "Preparing the lab. The very first start also compiles the fast code, and takes longer."
 
 
+def side_button(label: str, action: Callable[[], Any], primary: bool = False) -> pn.widgets.Button:
+    """A button as wide as the controls above it."""
+    look = {"color": "primary", "height": 32, "stylesheets": []} if primary else {}
+    return button(label, action, width=WIDTH + 1, margin=(2, 0, 6, 10), **look)
+
+
 class LabView:
     """One showing of a lab. Subclasses give the tabs and the sentence.
 

@@ -198,9 +198,8 @@ class Areal(Lab):
 
     def _request(self, *events: Any) -> None:
         """Another preset moves all sliders."""
-        if "preset" in (changed := {event.name for event in events}):
-            with self._lock:
-                self.param.update(dict.fromkeys(set(SLIDERS) - changed))
+        if any(event.name == "preset" for event in events):
+            self._start_afresh(SLIDERS, events)
         super()._request(*events)
 
     def _options(self, name: str) -> dict[str, Any]:

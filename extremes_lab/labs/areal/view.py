@@ -19,10 +19,9 @@ from ...plots import areal as plots
 from ...plots import style
 from ..jobs import in_words
 from ..maps import MISSING, LiveMap, RainImage
-from ..panel_controls import WIDTH
-from ..panes import as_netcdf, button, download, error_box, html, small
+from ..panes import as_netcdf, download, error_box, html, small
 from ..tabs import PlotTab, Recipe, Tab
-from ..view import LabView
+from ..view import LabView, side_button
 from . import words
 from .study import CLASSIFYING, KINDS, SLIDERS, Study, classifying
 
@@ -62,15 +61,14 @@ class ArealView(LabView):
     lab: "Areal"
 
     def _main_controls(self) -> list[Any]:
-        lab, look = self.lab, {"width": WIDTH + 1, "margin": (2, 0, 6, 10)}
-        fit = pn.widgets.Button(label="Fit", color="primary", height=32, **look)
-        fit.on_click(lambda event: lab.fit())
+        lab = self.lab
+        fit = side_button("Fit", lab.fit, primary=True)
         return [
             *(self.controls[name].row for name in ("preset", *SLIDERS[:6:2], *SLIDERS[1:6:2])),
             fit,
             self.controls["size"].row,
-            button("Other random numbers", lambda: setattr(lab, "seed", lab.seed + 1), **look),
-            button("Reset the settings", lab._reset_own, **look),
+            side_button("Other random numbers", lambda: setattr(lab, "seed", lab.seed + 1)),
+            side_button("Reset the settings", lab._reset_own),
         ]
 
     def _own_tabs(self) -> list[Tab]:

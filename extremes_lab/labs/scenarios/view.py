@@ -16,10 +16,9 @@ from ...io.export import safe_csv
 from ...plots import scenarios as plots
 from ...plots import style
 from ..jobs import in_words
-from ..panel_controls import WIDTH
-from ..panes import as_netcdf, button, download, error_box, html, small
+from ..panes import as_netcdf, download, error_box, html, small
 from ..tabs import PlotTab, Recipe, Tab
-from ..view import LabView
+from ..view import LabView, side_button
 from . import words
 from .charts import FieldMap, LiftingCharts, Timeline
 from .study import Study
@@ -43,17 +42,16 @@ class ScenariosView(LabView):
         self._show_what_applies()
 
     def _main_controls(self) -> list[Any]:
-        lab, look = self.lab, {"width": WIDTH + 1, "margin": (2, 0, 6, 10)}
-        new = pn.widgets.Button(label="Draw a new realisation", color="primary", height=32, **look)
-        new.on_click(lambda event: self._draw_another())
+        lab = self.lab
+        new = side_button("Draw a new realisation", self._draw_another, primary=True)
         rows = super()._main_controls()
-        watch = button("Watch it being filled in", self._watch, **look)
+        watch = side_button("Watch it being filled in", self._watch)
         return [
             *rows[:3],
             new,
             watch,
             *rows[3:],
-            button("Reset the settings", lab._reset_own, **look),
+            side_button("Reset the settings", lab._reset_own),
         ]
 
     def _own_tabs(self) -> list[Tab]:

@@ -177,8 +177,7 @@ class Storms(Lab):
     def _request(self, *events: Any) -> None:
         """Another period has another fit, so the sliders start afresh. Not so as the first is filled in."""
         if any(event.name == "period" and None not in (event.old, event.new) for event in events):
-            with self._lock:
-                self.param.update(dict.fromkeys(set(SLIDERS) - {event.name for event in events}))
+            self._start_afresh(SLIDERS, events)
         super()._request(*events)
 
     def _options(self, name: str) -> dict[str, Any]:

@@ -10,10 +10,9 @@ from ...core.progress import check_cancelled
 from ...io.export import safe_csv
 from ...io.selection import select
 from ...plots import storms as plots
-from ..panel_controls import WIDTH
-from ..panes import as_netcdf, button, download, html, small
+from ..panes import as_netcdf, download, html, small
 from ..tabs import PlotTab, Recipe, Tab
-from ..view import LabView
+from ..view import LabView, side_button
 from . import words
 from .charts import DriftChart, RainMap, VelocityMap
 from .period import SLIDERS
@@ -34,14 +33,13 @@ class StormsView(LabView):
         super().__init__(lab)
 
     def _main_controls(self) -> list[Any]:
-        lab, look = self.lab, {"width": WIDTH + 1, "margin": (2, 0, 6, 10)}
-        fit = pn.widgets.Button(label="Fit", color="primary", height=32, **look)
-        fit.on_click(lambda event: lab.fit())
+        lab = self.lab
+        fit = side_button("Fit", lab.fit, primary=True)
         return [
             *(self.controls[name].row for name in ("period", *SLIDERS)),
             fit,
-            button("Another simulated storm", lambda: setattr(lab, "seed", lab.seed + 1), **look),
-            button("Reset the settings", lab._reset_own, **look),
+            side_button("Another simulated storm", lambda: setattr(lab, "seed", lab.seed + 1)),
+            side_button("Reset the settings", lab._reset_own),
         ]
 
     def _own_tabs(self) -> list[Tab]:

@@ -190,7 +190,6 @@ class Variogram(Lab):
 
     def _request(self, *events: Any) -> None:
         """Another family gives the scale another meaning, so the curve starts afresh."""
-        if "family" in (changed := {event.name for event in events}):
-            with self._lock:
-                self.param.update(dict.fromkeys(set(_SHAPE[:-2]) - changed))
+        if any(event.name == "family" for event in events):
+            self._start_afresh(_SHAPE[:-2], events)
         super()._request(*events)

@@ -10,10 +10,9 @@ from ... import processes
 from ...core.errors import InputError
 from ...io.export import safe_csv
 from ...plots import dependence, joint
-from ..panel_controls import WIDTH
-from ..panes import as_netcdf, button, download, html, small
+from ..panes import as_netcdf, download, html, small
 from ..tabs import PlotTab, Recipe, Tab
-from ..view import LabView
+from ..view import LabView, side_button
 from . import words
 from .charts import CurveChart, FieldMap, ThetaMap
 from .region import FAMILIES
@@ -33,15 +32,14 @@ class VariogramView(LabView):
         self._show_what_applies()
 
     def _main_controls(self) -> list[Any]:
-        lab, look = self.lab, {"width": WIDTH + 1, "margin": (2, 0, 6, 10)}
-        fit = pn.widgets.Button(label="Fit", color="primary", height=32, **look)
-        fit.on_click(lambda event: lab.fit())
+        lab = self.lab
+        fit = side_button("Fit", lab.fit, primary=True)
         return [
             *(self.controls[name].row for name in ("family", *_SLIDERS)),
             fit,
             self.controls["kind"].row,
-            button("Other random numbers", lambda: setattr(lab, "seed", lab.seed + 1), **look),
-            button("Reset the settings", lab._reset_own, **look),
+            side_button("Other random numbers", lambda: setattr(lab, "seed", lab.seed + 1)),
+            side_button("Reset the settings", lab._reset_own),
         ]
 
     def _own_tabs(self) -> list[Tab]:
